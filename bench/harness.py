@@ -1,0 +1,65 @@
+"""What the benchmarks share: timing beside a peer, tables, and the public data folder."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+
+@dataclass
+class Race:
+    """One workload. Each `speed_*.py` yields these from `races()`, having compared the results."""
+
+    workload: str
+    ours: Callable[[int], object]  # takes n_jobs
+    peer_name: str
+    peer: Callable[[], object]
+    must: float | None = None
+    aim: float | None = None
+
+
+def best_time(work: Callable[[], object], budget: float = 0.6) -> float:
+    """Seconds for the fastest of several runs, after one to warm up."""
+    work()
+    times: list[float] = []
+    while len(times) < 2 or (sum(times) < budget and len(times) < 200):
+        begun = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - begun)
+    return min(times)
+
+
+def run_races(races: Iterable[Race]) -> None:
+    """Time each workload on one and two threads beside its peer on one, and print the table."""
+    rows = []
+    with threadpool_limits(1):
+        for race in races:
+            with threadpool_limits(1):  # again, for libraries that the race has just loaded
+                one, two = (best_time(lambda: race.ours(n)) for n in (1, 2))  # noqa: B023
+                peer = best_time(race.peer)
+            ratios = peer / one, race.must, race.aim, one / two
+            rows.append(
+                [race.workload, race.peer_name, f"{peer * 1e3:.4g}", f"{one * 1e3:.4g}"]
+                + ["" if ratio is None else f"{ratio:.3g}×" for ratio in ratios]
+            )
+    header = "workload", "peer", "peer, ms", "ours, ms", "ratio", "must", "aim", "second thread"
+    print_table(header, rows)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def public_data(name: str) -> Path:
+    """The folder of one public data set, under INCIPIENT_DATA."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("INCIPIENT_DATA", default)) / name
+    if not folder.is_dir():
+        raise SystemExit(f"{folder} is absent: see docs/benchmarks.md, and set INCIPIENT_DATA")
+    return folder

@@ -1,0 +1,7 @@
+#include "bindings/arrays.hpp"
+
+namespace incipient {
+
+void bind_subspace(py::module_) {}
+
+}  // namespace incipient

@@ -1,0 +1,3 @@
+from incipient.cli.main import main
+
+main()

@@ -1,0 +1,10 @@
+from . import calibration as calibration
+from . import dynamics as dynamics
+from . import entropy as entropy
+from . import mixture as mixture
+from . import moments as moments
+from . import preparation as preparation
+from . import projection as projection
+from . import runtime as runtime
+from . import spectrum as spectrum
+from . import subspace as subspace

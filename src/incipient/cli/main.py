@@ -1,0 +1,94 @@
+"""The `incipient` command: finds the subcommand, and turns failures into one line."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from incipient import __version__
+from incipient._text import printable
+from incipient.errors import InputError, InputWarning
+
+# The summaries stand here so that --help imports none of the commands.
+_COMMANDS = {
+    "demo": "Simulate a small satellite with a fault, and catch it.",
+    "inspect": "Show what is recognised in a telemetry file.",
+    "fit": "Learn nominal behaviour and save it as a model.",
+    "score": "Score telemetry files against a model.",
+    "watch": "Score a live feed on standard input.",
+    "evaluate": "Compare a model's alarms with labels.",
+    "train": "Train a classifier on labelled segments.",
+    "classify": "Classify segments with a trained classifier.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"incipient.cli.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="incipient")
+def _incipient() -> None:
+    """Find satellite faults early, while every channel is still inside its limits.
+
+    Exit status: 0 done, 1 alarm under --fail-on-alarm, 2 bad usage or input.
+    """
+
+
+def report(kind: str, message: object) -> None:
+    """Print one line on standard error."""
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    report("warning", message)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _show_warning
+            status = _incipient.main(arguments, "incipient", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+    except click.ClickException as error:
+        report("error", " ".join(error.format_message().split()))
+    except (click.Abort, KeyboardInterrupt):
+        return 130
+    except (BrokenPipeError, SystemExit) as error:
+        # click turns a closed pipe into exit status 1, which here would mean an alarm.
+        if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (InputError, OSError) as error:
+        report("error", error)
+    except MemoryError:
+        report("error", "out of memory")
+    return 2
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        # A channel name that the terminal cannot encode must not end the run.
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    sys.exit(run())

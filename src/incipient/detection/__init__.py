@@ -1,0 +1,1 @@
+"""The pipeline that every detector shares. Private: the public names are in `incipient`."""

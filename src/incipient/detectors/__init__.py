@@ -1,0 +1,1 @@
+"""One file per method. Private: the public names are in `incipient`."""

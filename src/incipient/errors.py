@@ -1,0 +1,35 @@
+"""How the library reports what is wrong."""
+
+import importlib
+import warnings
+from inspect import currentframe
+from pathlib import Path
+from types import FrameType, ModuleType
+
+
+class InputError(ValueError):
+    """Data, a file or a setting that cannot be used. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """The work went on, but something about the data or the settings deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning` that points at the caller's own line, outside this package."""
+    package = str(Path(__file__).parent)
+    frame: FrameType | None = currentframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra: install incipient[{extra}]"
+        ) from error

@@ -1,0 +1,1 @@
+"""Typed faces of the compiled kernels. Private: the public names are in `incipient`."""
