@@ -16,7 +16,7 @@ def as_floats(data: Any, name: str) -> Floats:
         if array.dtype.kind in "cmMV":
             raise TypeError(f"it holds {array.dtype}")
         if isinstance(array, np.ma.MaskedArray):
-            array = array.astype(np.float64).filled(np.nan)
+            array = np.ma.filled(array.astype(np.float64), np.nan)
         return np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from error
