@@ -1,0 +1,95 @@
+"""The flags that every command which reads telemetry shares."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+
+def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
+    names = [name.strip() for text in given for name in text.split(",")]
+    return [name for name in names if name] if given else None
+
+
+def _as_given(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
+    return list(given) or None
+
+
+def _text(metavar: str, help: str) -> dict[str, Any]:
+    return {"metavar": metavar, "help": help}
+
+
+def _list(metavar: str, help: str) -> dict[str, Any]:
+    return {"metavar": metavar, "help": help, "multiple": True, "callback": _names}
+
+
+def _line(help: str) -> dict[str, Any]:
+    return {"metavar": "N", "help": help, "type": click.IntRange(min=0)}
+
+
+def _choice(choices: str, help: str) -> dict[str, Any]:
+    return {"type": click.Choice(choices.split()), "help": help}
+
+
+# Each flag is the keyword of `read` with the same name.
+_OVERRIDES = {
+    "--encoding": _text("NAME", "Text encoding, such as cp1251."),
+    "--separator": _text("MARK", "One character, 'tab' or 'whitespace'."),
+    "--decimal": _text("MARK", "Decimal mark: '.' or ','."),
+    "--thousands": _text("MARK", "Mark between groups of three digits."),
+    "--header-line": _line("Line that names the columns; 0 for none."),
+    "--units-line": _line("Line that gives the units; 0 for none."),
+    "--data-line": _line("First line of data."),
+    "--sheet": _text("NAME", "Worksheet of an .xlsx file."),
+    "--transpose": {"is_flag": True, "help": "Each row of the file is a channel."},
+    "--layout": _choice("wide long", "A column for each channel, or one value a row."),
+    "--name-column": _list("NAMES", "Long layout: the columns that name the channel."),
+    "--value-column": _text("NAME", "Long layout: the column of values."),
+    "--time-column": _list("NAMES", "Column of times, or of dates and of times, or 'none'."),
+    "--time-format": _text(
+        "FORMAT", "unix, unix-ms, unix-us, unix-ns, gps, mjd, jd, excel, elapsed or a % pattern."
+    ),
+    "--timezone": _text("ZONE", "Zone of times without an offset, such as Europe/Berlin."),
+    "--day-first/--month-first": {"help": "How to read 01/02/2024."},
+    "--enumerations": _list("NAMES", "Columns whose cells are labels."),
+    "--missing": {
+        **_text("TEXT", "A cell that means no value, such as -999. May be repeated."),
+        "multiple": True,
+        "callback": _as_given,
+    },
+    "--bad-cells": _choice("error missing", "What becomes of a cell that cannot be read."),
+    "--short-rows": _choice("pad skip error", "What becomes of a row with too few cells."),
+    "--conflicts": _choice("first last keep error", "Which of two values for one time stays."),
+}
+
+
+def reading_options(command: Command) -> Command:
+    """Add the flags that override what `read` guesses.
+
+    The command receives `reading`, a dict of the keywords for `read` that the user gave.
+    """
+    keywords = [flag[2:].partition("/")[0].replace("-", "_") for flag in _OVERRIDES]
+
+    @functools.wraps(command)
+    def gathered(*arguments: Any, **given: Any) -> Any:
+        chosen = {keyword: given.pop(keyword) for keyword in keywords}
+        reading = {keyword: value for keyword, value in chosen.items() if value is not None}
+        return command(*arguments, reading=reading, **given)
+
+    for flag, settings in reversed(_OVERRIDES.items()):
+        click.option(flag, default=None, **settings)(gathered)
+    return gathered
+
+
+def channel_options(command: Command) -> Command:
+    """Add --channels and --ignore.
+
+    The command receives `channels` (a list, or None for all) and `ignore` (a list).
+    """
+    ignore = _list("NAMES", "Columns to leave out, separated by commas.")
+    ignore["callback"] = lambda *given: _names(*given) or []
+    channels = _list("NAMES", "The only channels to use, separated by commas.")
+    return click.option("--channels", **channels)(click.option("--ignore", **ignore)(command))
