@@ -1,0 +1,16 @@
+from incipient._types import Floats, Ints
+
+# A row of `steps` holds the whole numbers of a Recipe (csrc/preparation/prepare.hpp), in order.
+# The counts are of held, wild, filled, detrended and differenced values.
+def prepare(
+    values: Floats,
+    time: Ints | None,
+    steps: Ints,
+    centre: Floats,
+    wild_limit: Floats,
+    max_gap: int,
+    origin: int,
+    fresh: int,
+    threads: int,
+    /,
+) -> tuple[Floats, tuple[int, int, int, int, int]]: ...
