@@ -9,7 +9,7 @@ from incipient.errors import warn
 from incipient.telemetry.series import Telemetry
 
 _LABEL = re.compile(
-    r"(is |has |y |true |class |fault |anomaly )?"
+    r"(is |has |y |class |fault |anomaly )?"
     r"(anomal(y|ies|ous)|label(s|l?ed)?|change ?point|outlier|attack|(ground )?truth)"
     r"( (flag|type|class|id))?"
     r"|(is )?(class|target|y|y true|fault|faulty|fault number|failure|train|test|split)"

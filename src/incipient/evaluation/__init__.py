@@ -1,0 +1,6 @@
+"""How well alarms match labels, row by row and event by event."""
+
+from incipient.evaluation.comparison import evaluate
+from incipient.evaluation.scores import Evaluation, pool
+
+__all__ = ["Evaluation", "evaluate", "pool"]
