@@ -1,1 +1,3 @@
-kernel_sources += files()
+kernel_sources += files(
+  'coarse.cpp', 'matches.cpp', 'multiscale.cpp', 'order.cpp', 'ranked_matches.cpp', 'svm.cpp',
+)

@@ -1,0 +1,33 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from incipient._types import Floats, Ints
+
+LARGEST_SAMPLE: float
+
+def multiscale(
+    values: Floats,
+    bounds: Ints,
+    scales: Ints,
+    m: int,
+    r: float,
+    relative: bool,
+    strict: bool,
+    huffman: bool,
+    threads: int,
+    /,
+) -> tuple[Floats, Ints]: ...
+def huffman_mean(values: Floats, /) -> float: ...
+def squared_distances(features: NDArray[np.float32], threads: int, /) -> NDArray[np.float32]: ...
+def held_out_decisions(
+    features: NDArray[np.float32],
+    distances: NDArray[np.float32],
+    bounds: Ints,
+    fold: Ints,
+    folds: int,
+    penalty: float,
+    gamma: float,
+    cache_bytes: int,
+    threads: int,
+    /,
+) -> NDArray[np.float32]: ...
