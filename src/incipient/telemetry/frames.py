@@ -18,7 +18,7 @@ def as_telemetry(data: Any) -> Telemetry:
     columns = {name: np.asarray(data[name]) for name in names}
     clock = next((name for name in names if columns[name].dtype.kind == "M"), None)
     time = None if clock is None else columns.pop(clock)
-    if hasattr(data, "iloc") and data.index.dtype.kind == "M":  # type: ignore[union-attr]
-        time = data.index.values  # type: ignore[union-attr]
+    if hasattr(data, "iloc") and data.index.dtype.kind == "M":
+        time = data.index.values
     named = names != list(range(len(names)))
     return Telemetry(np.column_stack(list(columns.values())), columns if named else None, time)
