@@ -19,6 +19,7 @@ SIGNALS = {
     "few levels": lambda rng, n: rng.integers(0, 6, n) * 0.3,
     "spike": lambda rng, n: np.where(np.arange(n) == n // 2, -1e12, rng.normal(size=n)),
     "glitches": lambda rng, n: rng.normal(size=n) * 1e-3 + (rng.random(n) < 0.01),
+    "stuck": lambda rng, n: np.where(np.arange(n) % 50 < 35, 0.1, rng.normal(size=n)),
     "decades": lambda rng, n: 10.0 ** rng.uniform(-250, 250, n),
 }
 
