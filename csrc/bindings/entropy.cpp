@@ -101,15 +101,14 @@ Singles distances(const Singles& features, int threads) {
 }
 
 Singles held_out(const Singles& features, const Singles& shared, const Indices& bounds,
-                 const Indices& fold, Index folds, double penalty, double gamma, Index cache_bytes,
-                 int threads) {
+                 const Indices& fold, Index folds, double penalty, double gamma,
+                 Index cache_bytes) {
   const LabelledRows rows{as_features(features), shared.size() ? shared.data() : nullptr,
                           as_span(bounds), as_span(fold).data, folds};
   const Index n = rows.features.columns, classes = rows.bounds.size - 1;
   require(!rows.distances || (shared.ndim() == 2 && shared.shape(0) == n && shared.shape(1) == n),
           "distances must be empty, or square with a side for each row");
   require_bounds(rows.bounds, n, 1);
-  require_threads(threads);
   require(classes >= 2 && fold.size() == n && folds >= 2 && folds <= n, "bad classes or folds");
   for (Index i = 0; i < n; ++i) require(0 <= rows.fold[i] && rows.fold[i] < folds, "bad fold");
   require(penalty > 0 && penalty <= 1e12 && gamma > 0 && gamma <= 1e12, "bad penalty or gamma");
@@ -118,7 +117,7 @@ Singles held_out(const Singles& features, const Singles& shared, const Indices& 
   const Table<float> out{result.mutable_data(), n, result.shape(1)};
   run_interruptibly([&](const Checkpoint& checkpoint) {
     INCIPIENT_DISPATCH(held_out_decisions)
-    (rows, penalty, gamma, cache_bytes, out, threads, checkpoint);
+    (rows, penalty, gamma, cache_bytes, out, checkpoint);
   });
   return result;
 }

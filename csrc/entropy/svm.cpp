@@ -303,15 +303,13 @@ void squared_distances(Table<const float> features, float* out, int threads) {
 }
 
 void held_out_decisions(const LabelledRows& rows, double penalty, double gamma, Index cache_bytes,
-                        Table<float> out, int threads, const Checkpoint& checkpoint) {
-  std::vector<std::pair<Index, Index>> pairs;
-  for (Index a = 0; a + 1 < rows.bounds.size; ++a) {
-    for (Index b = a + 1; b + 1 < rows.bounds.size; ++b) pairs.emplace_back(a, b);
+                        Table<float> out, const Checkpoint& checkpoint) {
+  for (Index a = 0, pair = 0; a + 1 < rows.bounds.size; ++a) {
+    for (Index b = a + 1; b + 1 < rows.bounds.size; ++b, ++pair) {
+      cross_validate_pair(rows, a, b, penalty, gamma, cache_bytes, out.data + pair, out.columns,
+                          checkpoint);
+    }
   }
-  parallel_for(pairs.size(), 1, threads, [&](Index p, Index) {
-    cross_validate_pair(rows, pairs[p].first, pairs[p].second, penalty, gamma, cache_bytes,
-                        out.data + p, out.columns, checkpoint);
-  });
 }
 
 }  // namespace incipient::INCIPIENT_ISA

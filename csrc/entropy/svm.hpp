@@ -18,10 +18,10 @@ INCIPIENT_KERNEL(void squared_distances(Table<const float> features, float* out,
 
 // Trains a machine for each pair of classes and each fold, without that fold. out(i, p) is the
 // decision value for row i of pair p's machine that never saw it, positive for the earlier class.
-// Pairs run (0, 1), (0, 2), ..., (1, 2), ... Each thread keeps at most `cache_bytes` of kernel
+// Pairs run (0, 1), (0, 2), ..., (1, 2), ... It keeps at most `cache_bytes` of kernel
 // rows.
 INCIPIENT_KERNEL(void held_out_decisions(const LabelledRows& rows, double penalty, double gamma,
-                                         Index cache_bytes, Table<float> out, int threads,
+                                         Index cache_bytes, Table<float> out,
                                          const Checkpoint& checkpoint))
 
 }  // namespace incipient

@@ -155,9 +155,9 @@ def as_scales(scales: Any) -> Ints:
     raise InputError(f"scales must be whole numbers of at least 1, not {scales!r:.80}")
 
 
-def as_tolerance(r: Any) -> float:
+def as_tolerance(r: Any, name: str) -> float:
     if not isinstance(r, numbers.Real) or not 0 <= float(r) < math.inf:
-        raise InputError(f"r must be a finite number of at least 0, not {r!r}")
+        raise InputError(f"{name} must be a finite number of at least 0, not {r!r}")
     return float(r)
 
 
@@ -194,7 +194,7 @@ def _entropies(
     m, widest = as_count(m, "m"), int(scales[scales.argmax()])
     purpose = f"sample entropy with m={m}" + (f" at scale {widest}" if widest > 1 else "")
     batch.require_length((m + 2) * widest, purpose)
-    tolerance = DEFAULT_TOLERANCE if r is None else as_tolerance(r)
+    tolerance = DEFAULT_TOLERANCE if r is None else as_tolerance(r, "r")
     return _run(batch, scales, m, tolerance, r is None, bool(strict), huffman, n_jobs)
 
 

@@ -28,6 +28,5 @@ def held_out_decisions(
     penalty: float,
     gamma: float,
     cache_bytes: int,
-    threads: int,
     /,
 ) -> NDArray[np.float32]: ...

@@ -1,0 +1,18 @@
+"""Supervised classification of labelled segments, and its stages as scikit-learn transformers."""
+
+from incipient.segments.classifier import SegmentClassifier
+from incipient.segments.features import EntropyFeatures, TimeFrequencyFeatures
+from incipient.segments.metrics import SegmentScores
+from incipient.segments.selection import FeatureSelector, laplacian_score, relief_f
+from incipient.segments.swarm_svc import SwarmSVC
+
+__all__ = [
+    "EntropyFeatures",
+    "FeatureSelector",
+    "SegmentClassifier",
+    "SegmentScores",
+    "SwarmSVC",
+    "TimeFrequencyFeatures",
+    "laplacian_score",
+    "relief_f",
+]
