@@ -113,7 +113,7 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, segments: Any, labels: Any) -> Self:
-        """Labels are text or whole numbers, in the segments' order or as a mapping of their names."""
+        """Labels are text or whole numbers, in the segments' order or mapped from their names."""
         segments = as_segments(segments)
         labels = as_labels(labels, segments)
         # Whatever can be refused is refused before the long work.

@@ -112,7 +112,7 @@ def _members(X: Floats, y: Any) -> list[Ints]:
 
 
 def _nearest(X: Floats, rows: Ints | None, among: Ints, count: int) -> Ints:
-    """For each of `rows`, its nearest `among` others. None is `among` itself, each without itself."""
+    """For each of `rows`, the nearest of `among`. None is `among` itself, each without itself."""
     count = min(count, len(among) - (rows is None))
     if count == 0:
         return np.empty((len(among), 0), np.int64)

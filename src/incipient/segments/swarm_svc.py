@@ -109,7 +109,8 @@ class SwarmSVC(ClassifierMixin, BaseEstimator):
             fold[held_out] = number
 
         scaling = Scaling.fit(X)
-        scaled, units = scaling.apply(X), np.array([1, 1 / max(np.count_nonzero(scaling.gain), 1)])
+        scaled, varying = scaling.apply(X), int(np.count_nonzero(scaling.gain))
+        units = np.array([1, 1 / max(varying, 1)])
         validation = CrossValidation(scaled, codes, fold, thread_count(self.n_jobs))
         best, history = swarm.minimise(
             lambda at: validation.errors(10**at * units), box, particles, iterations, adaptive, rng
@@ -117,7 +118,7 @@ class SwarmSVC(ClassifierMixin, BaseEstimator):
         penalty, gamma = (10**best * units).tolist()
         confusion, order = validation.assess(penalty, gamma)
         dag = Dag.fit(scaled, codes, penalty, gamma, order)
-        names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+        names = list(getattr(self, "feature_names_in_", ())) or None
         self._restore(Machines(classes.tolist(), names, scaling, dag, penalty, confusion, history))
         self.classes_ = classes  # in the caller's own dtype
         return self

@@ -1,6 +1,6 @@
 """Momentum-wheel voltage in the five states of Li et al., Entropy 23:1062, 2021, section 5.1.
 
-The paper shows its telemetry only as plots, so this is a model of their description, not of a wheel.
+The paper only plots its telemetry, so this models its description, not a wheel.
 """
 
 import math
