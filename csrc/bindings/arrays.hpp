@@ -33,6 +33,13 @@ inline Matrix as_matrix(const Doubles& array) {
   return {array.data(), array.shape(0), array.shape(1)};
 }
 
+// Rows of at least one channel, and of no more than a matrix of their products could hold.
+inline Matrix as_channels(const Doubles& array) {
+  const Matrix rows = as_matrix(array);
+  require(rows.columns > 0 && rows.columns <= (1 << 20), "the number of channels is out of range");
+  return rows;
+}
+
 inline Windows as_windows(const Indices& start, const Indices& stop, Index origin, Index rows) {
   const auto from = as_span(start), to = as_span(stop);
   require(from.size == to.size, "start and stop differ in length");

@@ -1,7 +1,67 @@
+#include "moments/moments.hpp"
+
 #include "bindings/arrays.hpp"
 
 namespace incipient {
+namespace {
 
-void bind_moments(py::module_) {}
+template <bool kCovariance>
+py::tuple joint(const Doubles& values, const Indices& start, const Indices& stop, Index origin,
+                int threads) {
+  const Matrix rows = as_channels(values);
+  const Windows windows = as_windows(start, stop, origin, rows.rows);
+  const Index k = windows.size, m = rows.columns;
+  Indices count(k);
+  Doubles mean({k, m}), covariance({kCovariance ? k : 0, m, m});
+  const JointMoments out{count.mutable_data(), mean.mutable_data(),
+                         kCovariance ? covariance.mutable_data() : nullptr};
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(joint_moments)(rows, windows, out, threads);
+  }
+  if (!kCovariance) return py::make_tuple(count, mean);
+  return py::make_tuple(count, mean, covariance);
+}
+
+Doubles by_channel(const Doubles& values, const Indices& start, const Indices& stop, Index origin,
+                   int threads) {
+  const Matrix rows = as_channels(values);
+  const Windows windows = as_windows(start, stop, origin, rows.rows);
+  Doubles result({Index{5}, windows.size, rows.columns});
+  double* data = result.mutable_data();
+  const Index n = windows.size * rows.columns;
+  const ChannelMoments out{data, data + n, data + 2 * n, data + 3 * n, data + 4 * n};
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(channel_moments)(rows, windows, out, threads);
+  }
+  return result;
+}
+
+py::tuple onsets(const Doubles& values, const Indices& start, const Indices& stop,
+                 const Doubles& centre, const Doubles& weights, int threads) {
+  const Matrix rows = as_channels(values), directions = as_matrix(weights);
+  const Windows windows = as_windows(start, stop, 0, rows.rows);
+  require(as_span(centre).size == rows.columns, "centre needs a value for each channel");
+  require(directions.rows == windows.size && directions.columns == rows.columns,
+          "weights must be (windows, channels)");
+  Indices row(windows.size);
+  Doubles mean(windows.size), variance(windows.size);
+  const Onsets out{row.mutable_data(), mean.mutable_data(), variance.mutable_data()};
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(find_onsets)(rows, windows, centre.data(), directions, out, threads);
+  }
+  return py::make_tuple(row, mean, variance);
+}
+
+}  // namespace
+
+void bind_moments(py::module_ module) {
+  module.def("joint", joint<true>);
+  module.def("means", joint<false>);
+  module.def("by_channel", by_channel);
+  module.def("onsets", onsets);
+}
 
 }  // namespace incipient

@@ -1,1 +1,1 @@
-kernel_sources += files()
+kernel_sources += files('channels.cpp', 'joint.cpp', 'onsets.cpp')

@@ -18,7 +18,7 @@ _HOMES = {
         "telemetry.series.Telemetry",
         "telemetry.reading.read",
         "telemetry.cleaning.Cleaning",
-        "numerics.moments.rolling_moments",
+        "telemetry.rolling.rolling_moments",
         "numerics.entropy.sample_entropy",
         "numerics.entropy.multiscale_entropy",
         "numerics.entropy.huffman_mean",

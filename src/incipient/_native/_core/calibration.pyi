@@ -1,0 +1,3 @@
+from incipient._types import Floats
+
+def follow(x: Floats, knots: Floats, heights: Floats, threads: int, /) -> Floats: ...

@@ -1,0 +1,3 @@
+from incipient._types import Floats
+
+def filter(rows: Floats, centre: Floats, taps: Floats, threads: int, /) -> Floats: ...
