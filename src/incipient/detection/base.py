@@ -1,0 +1,235 @@
+"""The class that every detector extends."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from threadpoolctl import ThreadpoolController
+
+from incipient import _progress, store
+from incipient._native import thread_count
+from incipient._text import listed
+from incipient._types import Floats, Ints, PathLike
+from incipient.detection.dynamics import MOST_LAGS
+from incipient.detection.fitting import fit_model
+from incipient.detection.method import History, Reference
+from incipient.detection.model import Model
+from incipient.detection.monitor import Monitor
+from incipient.detection.nominal import Nominal, as_stretches, channel_names
+from incipient.detection.result import Result
+from incipient.detection.scoring import Position, score_rows
+from incipient.detection.sizing import automatic_window
+from incipient.detection.training import Plan
+from incipient.errors import InputError
+from incipient.numerics.arrays import as_choice, as_count, as_fraction
+from incipient.telemetry.cleaning import Cleaning
+from incipient.telemetry.frames import as_telemetry
+from incipient.telemetry.spans import Span, SpanLike
+
+_blas = ThreadpoolController()
+
+
+class _NotFittedError(NotFittedError, InputError):
+    """Both what scikit-learn's users and what ours expect to catch."""
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Detector(BaseEstimator):
+    """The settings and methods that all detectors share.
+
+    Parameters
+    ----------
+    window, step : rows, a duration such as "94min", or "auto"
+        The length of a window, and the distance from one to the next ("auto": a tenth of it).
+    false_alarm_rate : float
+        The probability that a fault-free window alarms, over all statistics together.
+    rule : "calibrated" or "published"
+        "published" is the paper's procedure at the paper's levels, with no dynamics filter.
+    min_samples : int, optional
+        The fewest usable rows that a window needs; by default half of a nominal window's.
+    channels : names or positions, optional
+        The channels to watch; by default all.
+    lags : int
+        The most past rows from which the dynamics filter predicts a channel; 0 turns it off.
+    max_gap : duration, optional
+        Rows further apart are not neighbours; by default ten times the usual interval.
+    cleaning : Cleaning, optional
+    persistence : int
+        The alarms that it takes to raise an event.
+    hysteresis : float
+        An event stays open while p is below this many times the false-alarm rate.
+    n_jobs : int
+        Threads; -1 is every CPU allowed. Results do not depend on it.
+    """
+
+    window: SpanLike = "auto"
+    step: SpanLike = "auto"
+    false_alarm_rate: float = 0.01
+    rule: str = "calibrated"
+    min_samples: int | None = None
+    channels: Sequence[str | int] | None = None
+    lags: int = 3
+    max_gap: SpanLike | None = None
+    cleaning: Cleaning | None = None
+    persistence: int = 1
+    hysteresis: float = 5.0
+    n_jobs: int | None = 1
+
+    _Learned: ClassVar[type] = Model
+    # What a method sets, besides `_learn`.
+    _Reference: ClassVar[type[Reference]]
+    _rules: ClassVar[tuple[str, ...]] = ("calibrated", "published")
+    _filtered: ClassVar[bool] = True  # under the calibrated rule
+    _standardised: ClassVar[bool] = True  # false spares a pass, if the method minds no units
+
+    def _learn(self, history: History) -> Reference:
+        """Check the method's own settings, and learn its reference model."""
+        raise NotImplementedError
+
+    def _fewest_rows(self) -> int:
+        """In a window that the method can score."""
+        return 2
+
+    def _automatic_window(self, nominal: Nominal, columns: Ints) -> int:
+        return automatic_window(nominal, columns)
+
+    def _plans(self, nominal: Nominal) -> list[Plan]:
+        """What to train. A detector made of others returns theirs."""
+        names = nominal.schema.channels
+        wanted = names if self.channels is None else channel_names(self.channels, nominal.given)
+        position = {name: j for j, name in enumerate(names)}
+        if missing := [name for name in wanted if name not in position]:
+            raise InputError(f"the data has no channel {listed(missing)}; it has {listed(names)}")
+        columns = np.array([position[name] for name in wanted], np.int64)
+        calibrated = as_choice(self.rule, "rule", self._rules) == "calibrated"
+        if as_count(self.lags, "lags", 0) > MOST_LAGS:
+            raise InputError(f"lags must be at most {MOST_LAGS}, not {self.lags}")
+        if not isinstance(self.cleaning, Cleaning | None):
+            raise InputError(f"cleaning must be an incipient.Cleaning, not {self.cleaning!r}")
+        least = None if self.min_samples is None else as_count(self.min_samples, "min_samples")
+        window = _span(self.window, "window") or Span(
+            max(self._automatic_window(nominal, columns), least or 1)
+        )
+        plan = Plan(
+            name=f"{self._Reference.variant}[{str(window).removesuffix(' rows')}]",
+            learn=self._learn,
+            columns=columns,
+            window=window,
+            min_samples=least,
+            fewest_rows=self._fewest_rows(),
+            cleaning=self.cleaning or Cleaning(),
+            lags=int(self.lags) if calibrated and self._filtered else 0,
+            standardised=self._standardised,
+            calibrated=calibrated,
+        )
+        return [plan]
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from nominal data: `Telemetry`, an array, a data frame, or a list of separate
+        stretches of those. `y` is ignored."""
+        if not isinstance(self.hysteresis, numbers.Real) or not float(self.hysteresis) >= 1:
+            raise InputError(f"hysteresis must be a number of at least 1, not {self.hysteresis!r}")
+        settings: dict[str, Any] = {
+            "step": _span(self.step, "step"),
+            "rate": as_fraction(self.false_alarm_rate, "false_alarm_rate"),
+            "persistence": as_count(self.persistence, "persistence"),
+            "hysteresis": float(self.hysteresis),
+            "threads": thread_count(self.n_jobs),
+        }
+        # BLAS on one thread, since its sums change with the number.
+        with _blas.limit(limits=1), np.errstate(all="ignore"):
+            nominal = Nominal.gather(X, self.channels, self.max_gap)
+            self._restore(fit_model(self._plans(nominal), nominal, **settings))
+        return self
+
+    def _restore(self, model: Model) -> None:
+        """Take on a model, fresh or from a file. A method adds its own learned attributes."""
+        self._model = model
+        self.channels_ = list(model.schema.channels)
+        self.n_features_in_ = len(self.channels_)
+        self.window_ = model.grid.window.setting
+        self.step_ = model.grid.step.setting
+        self.min_samples_ = min(probe.min_samples for probe in model.probes)
+        self.touched_ = dict(model.touched)
+        self.threshold_ = model.rules.threshold
+
+    @property
+    def _fitted(self) -> Model:
+        if not hasattr(self, "_model"):
+            raise _NotFittedError(f"this {type(self).__name__} is not fitted: call fit first")
+        return self._model
+
+    def detect(self, X: Any) -> Result:
+        """Score every window of `X`. Channels are matched by name, or else by position."""
+        model, telemetry = self._fitted, as_telemetry(X)
+        values = model.schema.match(telemetry)
+        time = None if telemetry.time is None else telemetry.time.view(np.int64)
+        parts, done = [], 0
+        with _progress.task("Scoring", len(values)) as advance:
+            for part, _ in score_rows(
+                model, values, time, 0, Position(), thread_count(self.n_jobs)
+            ):
+                parts.append(part)
+                advance(part.rows - done)
+                done = part.rows
+        return Result.concatenate(parts)
+
+    def predict(self, X: Any) -> Ints:
+        """For each row, 1 if the latest window ended by then alarmed, else 0."""
+        return self.detect(X).row_alarms().astype(np.int64)
+
+    def decision_function(self, X: Any) -> Floats:
+        """For each row, the score of the latest window ended by then; NaN if none is valid."""
+        return self.detect(X).row_scores()
+
+    def monitor(self, **settings: Any) -> Monitor:
+        """A `Monitor` that scores a live feed with this model, with the settings given."""
+        return Monitor(self._fitted, thread_count(self.n_jobs), **settings)
+
+    def describe(self) -> str:
+        """What was fitted, in a few lines."""
+        model = self._fitted
+        rate = f"a false-alarm rate of {self.false_alarm_rate:g}"
+        return "\n".join(
+            [
+                f"{type(self).__name__} on {len(self.channels_):,} channels and "
+                f"{model.nominal_rows:,} nominal rows, "
+                + (f"at {rate}" if self.rule == "calibrated" else f"by the rule {self.rule!r}"),
+                f"Windows of {model.grid.window}, one every {model.grid.step}",
+                *self._findings(),
+            ]
+        )
+
+    def _findings(self) -> list[str]:
+        """Lines for `describe` on what was chosen from the data."""
+        probes = self._fitted.probes
+        fixed = sorted({j for p in probes for j in np.delete(p.columns, p.varying)})
+        names = listed(self.channels_[j] for j in fixed)
+        return [f"Constant, so any change will alarm: {names}"] if fixed else []
+
+    def accept(self, nominal: Any, X: Any, stretches: Iterable[Any]) -> Self:
+        """Fit again on `nominal` and on reviewed stretches of `X` that turned out to be nominal.
+
+        Each stretch is an `Event` or a (start, stop) pair of rows. A model keeps no rows of its
+        history, so `nominal` must be given again.
+        """
+        telemetry, parts = as_telemetry(X), []
+        for stretch in stretches:
+            is_event = hasattr(stretch, "onset")
+            start, stop = (min(stretch.onset, stretch.start), stretch.stop) if is_event else stretch
+            if not 0 <= start < stop <= len(telemetry):
+                raise InputError(f"rows {start} to {stop} are not among the {len(telemetry)} given")
+            parts.append(telemetry[start:stop])
+        return self.fit([*as_stretches(nominal), *parts])
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted detector to a file, atomically. `incipient.load` opens it."""
+        store.save_model(path, self, self._fitted)
+
+
+def _span(setting: Any, name: str) -> Span | None:
+    return None if isinstance(setting, str) and setting == "auto" else Span.parse(setting, name)

@@ -1,0 +1,115 @@
+"""From plans and nominal data to a model."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from incipient import _progress
+from incipient._text import listed
+from incipient._types import Floats
+from incipient.detection.calibration import multiplicity
+from incipient.detection.grid import NO_ROWS, Grid
+from incipient.detection.model import EventRules, Model
+from incipient.detection.nominal import Nominal
+from incipient.detection.probe import Probe
+from incipient.detection.training import Plan, Trained, calibration_ends, train
+from incipient.errors import warn
+from incipient.numerics.windows import Windows
+from incipient.telemetry.spans import Span
+
+_STEPS_IN_A_WINDOW = 10
+# The history supports a rate when it would be expected to hold this many false alarms.
+_LEAST_EXPECTED = 0.3
+
+
+def fit_model(
+    plans: list[Plan],
+    nominal: Nominal,
+    *,
+    step: Span | None,
+    rate: float,
+    persistence: int,
+    hysteresis: float,
+    threads: int,
+) -> Model:
+    """Train every plan, and calibrate them together. Windows end where the shortest plan's do."""
+    lengths = [nominal.convert(plan.window, timed=False).size for plan in plans]
+    window = plans[int(np.argmin(lengths))].window
+    step = step or Span(max(1, window.size // _STEPS_IN_A_WINDOW), window.timed)
+    grid = Grid(window, nominal.convert(step, window.timed))
+    ends = calibration_ends(nominal, min(lengths), max(lengths))
+    trained = []
+    with _progress.task("Fitting", len(plans) if len(plans) > 1 else None) as advance:
+        for plan in plans:
+            trained.append(train(plan, nominal, ends, nominal.convert(step, False).size, threads))
+            advance(1)
+    probes = _named([each.probe for each in trained])
+
+    tests = 1.0
+    if plans[0].calibrated:
+        pieces = sum(len(probe.curves or ()) for probe in probes)
+        tests = multiplicity(np.any([each.high for each in trained], axis=0), max(pieces, 1))
+        _warn_if_short(max(each.windows for each in trained), rate)
+    else:
+        rate = _published_level(probes[0]) or rate
+    _warn_of_wild(trained)
+    touched: Counter[str] = Counter()
+    for each in {each.probe.columns.tobytes(): each for each in trained}.values():
+        touched.update(each.touched)
+    release = -np.log10(max(rate, min(rate * hysteresis, 0.5)))
+    return Model(
+        schema=nominal.schema,
+        grid=grid,
+        grid_rows=min(lengths),
+        max_gap=nominal.max_gap,
+        probes=probes,
+        tests=tests,
+        rules=EventRules(float(-np.log10(rate)), float(release), persistence),
+        bands=_bands(nominal),
+        nominal_rows=nominal.rows,
+        touched=dict(touched),
+    )
+
+
+def _named(probes: list[Probe]) -> list[Probe]:
+    """The probes, numbered where their names repeat."""
+    total, seen = Counter(probe.name for probe in probes), Counter[str]()
+    named = []
+    for probe in probes:
+        seen[probe.name] += 1
+        number = f"#{seen[probe.name]}" if total[probe.name] > 1 else ""
+        named.append(replace(probe, name=probe.name + number))
+    return named
+
+
+def _published_level(probe: Probe) -> float | None:
+    """The sum of the paper's significance levels."""
+    if probe.reference is None:
+        return None
+    nothing = Windows(np.zeros((0, probe.reference.width)), NO_ROWS, NO_ROWS)
+    tests = probe.reference.published(probe.reference.measure(nothing))
+    return sum(level for _, level in tests.values())
+
+
+def _warn_if_short(windows: float, rate: float) -> None:
+    if windows * rate < _LEAST_EXPECTED:
+        warn(
+            f"the nominal history holds about {windows:.0f} independent windows, too few for "
+            f"a false-alarm rate of {rate:g}, which takes {_LEAST_EXPECTED / rate:,.0f}; the "
+            "threshold is widened to be safe, so more history would find fainter faults"
+        )
+
+
+def _warn_of_wild(trained: list[Trained]) -> None:
+    wild = {name: count for each in trained for name, count in each.wild.items()}
+    if wild:
+        warn(
+            f"left {sum(wild.values()):,} wild values of {listed(wild)} out of the nominal history"
+        )
+
+
+def _bands(nominal: Nominal) -> Floats:
+    columns = map(nominal.column, range(len(nominal.schema.channels)))
+    found = [np.quantile(c[np.isfinite(c)], [0.01, 0.5, 0.99], method="nearest") for c in columns]
+    return np.ascontiguousarray(np.transpose(found))

@@ -1,0 +1,118 @@
+"""What scoring gives: one entry for each window."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from incipient._types import Bools, Floats, Ints, Times
+from incipient.detection.events import Event, Tracker
+from incipient.detection.model import EventRules
+from incipient.detection.notes import Absences, Explanations
+
+_COLUMNS = (
+    "start",
+    "stop",
+    "valid",
+    "score",
+    "p_value",
+    "alarm",
+    "start_time",
+    "stop_time",
+    "_late",
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The verdict on each window, in order. Every array has one entry for each.
+
+    A window with too few usable rows has `valid` false, no alarm, and NaN for its score, p-value
+    and statistics.
+    """
+
+    start: Ints  #: the window's first row in the input
+    stop: Ints  #: one past its last row
+    valid: Bools
+    score: Floats  #: -log10 of the p-value, kept finite and in rank where that underflows
+    p_value: Floats  #: the probability that a fault-free window looks at least this strange
+    alarm: Bools  #: score > threshold
+    statistics: dict[str, Floats]  #: the method's raw statistics, by name
+    details: dict[str, np.ndarray]  #: anything else that the method finds for each window
+    start_time: Times | None  #: of the first row; for windows by time, where the window begins
+    stop_time: Times | None  #: of the last row; for windows by time, where the window ends
+    channels: list[str]
+    rows: int  #: of input, up to and including this result's
+    touched: dict[str, int]  #: values changed by alignment and by each step of cleaning
+    _late: Bools
+    _rules: EventRules
+    _explanations: Explanations
+    _absences: Absences
+
+    @property
+    def threshold(self) -> float:
+        """The score above which a window alarms."""
+        return self._rules.threshold
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def events(self) -> list[Event]:
+        """The alarms merged into events, and the losses of channels, in order of their start."""
+        tracker = Tracker(self.channels, self._rules)
+        found = tracker.feed(self) + tracker.open_events()
+        return sorted(found, key=lambda event: (event.start, event.kind == "no data"))
+
+    def row_scores(self) -> Floats:
+        """For each input row, the score of the latest window ended by then, or else NaN."""
+        return self._by_row(self.score, np.nan)
+
+    def row_alarms(self) -> Bools:
+        """For each input row, whether the latest window ended by then alarmed."""
+        return self._by_row(self.alarm, False)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Result"]) -> "Result":
+        """Consecutive results of one series, such as a monitor's, as one."""
+        if not parts:
+            raise ValueError("there are no results to join")
+        if len(parts) == 1:
+            return parts[0]
+        touched: Counter[str] = Counter()
+        for part in parts:
+            touched.update(part.touched)
+        last, parts = parts[-1], [part for part in parts if len(part)] or parts[-1:]
+        offsets = np.cumsum([0, *map(len, parts)]).tolist()
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in _COLUMNS
+            if getattr(parts[0], name) is not None
+        }
+        for table in ("statistics", "details"):
+            joined[table] = {
+                name: np.concatenate([getattr(part, table)[name] for part in parts])
+                for name in getattr(parts[0], table)
+            }
+        return replace(
+            last,
+            **joined,
+            touched=dict(touched),
+            _explanations=Explanations.join([part._explanations for part in parts], offsets),
+            _absences=Absences.join([part._absences for part in parts], offsets),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Result({len(self):,} windows: {self.alarm.sum():,} in alarm, "
+            f"{(~self.valid).sum():,} with too little data)"
+        )
+
+    def _known_at(self, window: Any) -> Any:
+        """The row whose arrival completed a window."""
+        return self.stop[window] - 1 + self._late[window]
+
+    def _by_row(self, values: np.ndarray, before: Any) -> Any:
+        lengths = np.diff(self._known_at(slice(None)), prepend=0, append=self.rows)
+        return np.repeat(np.append(before, values), lengths)

@@ -1,0 +1,174 @@
+"""Scoring the new rows of a series. Batch, chunked and live scoring all come through here."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from incipient._types import Floats, Ints
+from incipient.detection.calibration import combine
+from incipient.detection.grid import NO_ROWS, Cursor, Ends, Frame, find_breaks
+from incipient.detection.model import Model
+from incipient.detection.notes import MOST_CHANNELS, Absences, Explanations
+from incipient.detection.probe import Look
+from incipient.detection.result import Result
+from incipient.errors import InputError
+
+# The work area: values and windows at a time. Large enough to hide Python's share of the work.
+_CHUNK_VALUES = 2**21
+_CHUNK_WINDOWS = 2**16
+_LN10 = np.log(10)
+
+
+@dataclass(frozen=True)
+class Position:
+    """All that scoring remembers of a series, besides its latest rows."""
+
+    cursor: Cursor = field(default_factory=Cursor)
+    alarm_stop: int = 0  # of the latest window that alarmed
+
+
+def score_rows(
+    model: Model, values: Floats, time: Ints | None, origin: int, position: Position, threads: int
+) -> Iterator[tuple[Result, Position]]:
+    """Score the rows that `position` has not seen, a chunk at a time; at least one, if empty.
+
+    `values` and `time` begin at row `origin` of the series, no later than `model.first_needed`.
+    """
+    if time is None and model.needs_time and len(values):
+        raise InputError("this model's window is a duration, so the telemetry needs times")
+    if time is None and model.needs_time:
+        time = NO_ROWS
+    whole = Frame(values, time, origin, NO_ROWS)
+    step = model.grid_rows * model.grid.step.size / model.grid.window.size
+    widest = max(len(probe.columns) for probe in model.probes)
+    chunk = int(min(_CHUNK_VALUES / widest, step * _CHUNK_WINDOWS / np.sqrt(len(model.probes)))) + 1
+    while True:
+        fresh = position.cursor.rows - origin
+        low = model.first_needed(whole, fresh)
+        high = min(fresh + max(chunk, 4 * (fresh - low)), len(values))
+        ticks = None if time is None else time[low:high]
+        frame = Frame(values[low:high], ticks, origin + low, find_breaks(ticks, model.max_gap))
+        ends, cursor = model.grid.advance(position.cursor, frame)
+        with np.errstate(all="ignore"):  # windows with too few rows give NaN, on purpose
+            result = _score(model, frame, ends, fresh - low, position.alarm_stop, threads)
+        stops = result.stop[result.alarm]
+        position = Position(cursor, int(stops[-1]) if stops.size else position.alarm_stop)
+        yield result, position
+        if high == len(values):
+            return
+
+
+def _score(
+    model: Model, frame: Frame, ends: Ends, fresh: int, alarm_stop: int, threads: int
+) -> Result:
+    k, single = len(ends.stop), len(model.probes) == 1
+    best, leader = np.full(k, -1.0), np.zeros(k, np.int64)
+    statistics: dict[str, Floats] = {}
+    details: dict[str, np.ndarray] = {}
+    touched: Counter[str] = Counter()
+    counted: set[bytes] = set()
+    absences = []
+    for number, probe in enumerate(model.probes):
+        look = probe.look(frame, ends, threads, fresh)
+        surprise = probe.strongest(look)
+        if number:
+            leader[surprise > best] = number
+            np.maximum(best, surprise, out=best)
+        else:
+            best = surprise
+        if probe.columns.tobytes() not in counted:  # members on the same channels touch the same
+            counted.add(probe.columns.tobytes())
+            touched.update(look.touched)
+        complete = look.valid.all()
+        if look.measures is not None:
+            prefix = "" if single else f"{probe.name}."
+            for name, found in look.measures.statistics.items():
+                statistics[prefix + name] = (
+                    found if complete else np.where(look.valid, found, np.nan)
+                )
+            details |= {prefix + name: found for name, found in look.measures.details.items()}
+        if not complete:
+            absences.append((probe.columns, *probe.absent(look)))
+
+    valid = best >= 0
+    surprise = combine(np.where(valid, best, np.nan), model.tests)
+    score = surprise / _LN10
+    alarm = score > model.rules.threshold
+    start = look.prepared.start if single else ends.starts(model.grid.window, frame)
+    chosen = _worth_explaining(model, np.flatnonzero(alarm), start, ends.stop, frame, alarm_stop)
+    start_time, stop_time = _times(model, frame, ends, start)
+    return Result(
+        start=start + frame.origin,
+        stop=ends.stop + frame.origin,
+        valid=valid,
+        score=score,
+        p_value=np.exp(-surprise),
+        alarm=alarm,
+        statistics=statistics,
+        details=details,
+        start_time=start_time,
+        stop_time=stop_time,
+        channels=model.schema.channels,
+        rows=frame.origin + len(frame.values),
+        touched=dict(touched),
+        _late=ends.late,
+        _rules=model.rules,
+        _explanations=_explain(
+            model, frame, ends, chosen, leader[chosen], look if single else None
+        ),
+        _absences=_merge_absences(absences, len(model.schema.channels)),
+    )
+
+
+def _worth_explaining(
+    model: Model, alarms: Ints, start: Ints, stop: Ints, frame: Frame, alarm_stop: int
+) -> Ints:
+    """The alarms that may begin an event, and enough of the rest to follow it as it goes on."""
+    stops = stop[alarms] + frame.origin
+    before = np.append(alarm_stop, stops[:-1])[: len(stops)]
+    stride = max(1, model.grid_rows // 2)
+    return alarms[(start[alarms] + frame.origin >= before) | (stops // stride != before // stride)]
+
+
+def _explain(
+    model: Model, frame: Frame, ends: Ends, chosen: Ints, leader: Ints, only: Look | None
+) -> Explanations:
+    notes = Explanations.blank(chosen)
+    for number in np.unique(leader):
+        probe, these = model.probes[number], np.flatnonzero(leader == number)
+        if only is None:
+            # Looked at again, so that only one probe's filtered rows are in memory at a time.
+            look = probe.look(frame, ends.take(chosen[these]), 1, len(frame.values))
+            found = probe.explain(look, np.arange(len(these)))
+        else:
+            found = probe.explain(only, chosen)
+        shares, notes.kind[these], onset = found
+        order = np.argsort(-shares, axis=1, kind="stable")[:, :MOST_CHANNELS]
+        notes.channels[these, : order.shape[1]] = probe.columns[order]
+        notes.shares[these, : order.shape[1]] = np.take_along_axis(shares, order, axis=1)
+        notes.onset[these] = onset + frame.origin
+        if frame.time is not None:
+            notes.onset_time[these] = frame.time[onset]
+    return notes
+
+
+def _merge_absences(found: list[tuple[Ints, Ints, np.ndarray]], width: int) -> Absences:
+    window = np.unique(np.concatenate([NO_ROWS, *(which for _, which, _ in found)]))
+    gone = np.zeros((len(window), width), bool)
+    for columns, which, own in found:
+        gone[np.ix_(np.searchsorted(window, which), columns)] |= own
+    return Absences(window, np.packbits(gone, axis=1))
+
+
+def _times(
+    model: Model, frame: Frame, ends: Ends, start: Ints
+) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+    if frame.time is None:
+        return None, None
+    if ends.time is None:
+        first, last = frame.time[start], frame.time[ends.stop - 1]
+    else:
+        first, last = ends.time - model.grid.window.size, ends.time
+    return first.view("datetime64[ns]"), last.view("datetime64[ns]")

@@ -1,0 +1,51 @@
+"""A series that arrives in pieces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from incipient._types import Floats, Ints
+from incipient.detection.grid import NO_ROWS, Frame
+from incipient.detection.model import Model
+from incipient.detection.result import Result
+from incipient.detection.scoring import Position, score_rows
+from incipient.errors import InputError
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The latest rows of a series, as many as later windows can need, and the position in it.
+
+    Every stage has a finite memory, so this is the whole state. It is never changed: a push that
+    fails leaves the caller with the stream as it was.
+    """
+
+    values: Floats
+    time: Ints | None
+    position: Position
+
+    @classmethod
+    def begin(cls, model: Model) -> "Stream":
+        return cls(np.zeros((0, len(model.schema.channels))), None, Position())
+
+    def push(
+        self, model: Model, values: Floats, time: Ints | None, threads: int = 1
+    ) -> tuple[Result, "Stream"]:
+        """The windows that these rows complete, and the stream after them."""
+        origin = self.position.cursor.rows - len(self.values)
+        if len(self.values) and not len(values):
+            values, time = self.values, self.time
+        elif len(self.values):
+            if (time is None) != (self.time is None):
+                raise InputError("either every piece of a series has times, or none has")
+            if time is not None and self.time is not None:
+                if time[0] < self.time[-1]:
+                    raise InputError("time runs backwards from one piece of the series to the next")
+                time = np.concatenate([self.time, time])
+            values = np.concatenate([self.values, values])
+        results, positions = zip(
+            *score_rows(model, values, time, origin, self.position, threads), strict=True
+        )
+        keep = model.first_needed(Frame(values, time, origin, NO_ROWS), len(values))
+        tail = None if time is None else time[keep:].copy()
+        return Result.concatenate(results), Stream(values[keep:].copy(), tail, positions[-1])

@@ -1,0 +1,41 @@
+"""Finding the few wild values that would blind a detector if it learned them as nominal."""
+
+import numpy as np
+
+from incipient._types import Bools, Floats
+
+# At most this many values, or this share of them, can be wild. More are part of the behaviour.
+_FEW, _FEW_SHARE = 5, 0.002
+# A wild value is one that the channel's own tail would reach once in this many histories.
+_RARITY = 200
+
+
+def wild_values(channel: Floats) -> Bools:
+    """Values far beyond the tail of all the others, by their level or as a one-row spike.
+
+    The limit follows the channel's own tail, so a heavy-tailed channel keeps its large values.
+    """
+    present = np.isfinite(channel)
+    values = channel[present]
+    wild = np.zeros(len(channel), bool)
+    few = max(_FEW, int(_FEW_SHARE * len(values)))
+    if len(values) < 10 * few:
+        return wild
+    distance = np.abs(values - np.median(values))
+    found = distance > _limit(distance, few)
+    change = np.diff(values)
+    size = np.abs(change)
+    spike = (np.sign(change[1:]) != np.sign(change[:-1])) * np.minimum(size[1:], size[:-1])
+    found[1:-1] |= spike > _limit(size, 2 * few)
+    wild[present] = found
+    return wild
+
+
+def _limit(sizes: Floats, few: int) -> float:
+    """Extends the tail beneath the `few` largest sizes as a power law."""
+    inner, outer = len(sizes) - 1 - min(5 * few, len(sizes) // 2), len(sizes) - 1 - few
+    low, high = np.partition(sizes, (inner, outer))[[inner, outer]]
+    if not low > 1e-6 * high:
+        return np.inf  # the channel rarely moves at all, so it has no tail to judge by
+    exponent = min(np.log(high / low) / np.log((len(sizes) - inner) / few), 1.0)
+    return float(high * max((few * _RARITY) ** exponent, 2.5))
