@@ -1,0 +1,128 @@
+"""`incipient fit`."""
+
+import ast
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from incipient import _registry
+from incipient._text import listed
+from incipient.cli.cleaning import cleaning_options
+from incipient.cli.paths import check_outputs
+from incipient.cli.reading import channel_options, reading_options
+from incipient.cli.summary import say_touched
+from incipient.cli.terminal import progress_bars, say
+from incipient.errors import InputError
+from incipient.telemetry.reading import read
+from incipient.telemetry.series import Telemetry, as_times
+from incipient.telemetry.suspects import warn_of_suspects
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command("fit")
+@click.argument("nominal", nargs=-1, required=True, type=_PATH)
+@click.option("-o", "--output", required=True, type=_PATH, metavar="MODEL", help="File to write.")
+@click.option(
+    "--method", type=click.Choice(list(_registry.DETECTORS)), default="auto", show_default=True
+)
+@click.option("--window", help="Rows, a duration such as 94min, or auto.")
+@click.option("--step", help="From one window to the next: rows, a duration or auto.")
+@click.option(
+    "--false-alarm-rate",
+    type=float,
+    metavar="P",
+    help="Share of fault-free windows that may alarm.",
+)
+@click.option("--rule", help="calibrated (the default), or published for the paper's own.")
+@click.option("--min-samples", type=int, metavar="N", help="Fewest usable rows in a window.")
+@click.option("--max-gap", metavar="DURATION", help="Rows further apart are not neighbours.")
+@click.option(
+    "--persistence", type=int, metavar="N", help="Alarms that it takes to raise an event."
+)
+@click.option(
+    "--set",
+    "others",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Any other setting of the method, such as n_modes=2.",
+)
+@click.option(
+    "--accept",
+    multiple=True,
+    type=(_PATH, str, str),
+    metavar="FILE FROM TO",
+    help="Also learn a reviewed stretch of FILE, given by rows or by times.",
+)
+@click.option(
+    "--jobs", "n_jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs."
+)
+@channel_options
+@cleaning_options
+@reading_options
+def command(
+    nominal: tuple[Path, ...],
+    output: Path,
+    method: str,
+    others: tuple[str, ...],
+    accept: tuple[tuple[Path, str, str], ...],
+    channels: list[str] | None,
+    ignore: list[str],
+    reading: dict[str, Any],
+    n_jobs: int,
+    **settings: Any,
+) -> None:
+    """Learn nominal behaviour from the NOMINAL files, and save it as a model."""
+    check_outputs([output], [*nominal, *(path for path, _, _ in accept)])
+    detector = _registry.estimator_class(method)()
+    given = {name: value for name, value in settings.items() if value is not None}
+    given |= dict(map(_setting, others))
+    if unknown := set(given) - set(known := detector.get_params(deep=False)):
+        raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
+    reading |= {"channels": channels, "ignore": ignore}
+    with progress_bars():
+        stretches = _stretches(nominal, reading)
+        warn_of_suspects(stretches[0])
+        stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
+        detector.set_params(**given | {"n_jobs": n_jobs}).fit(stretches)
+    # Threads are the choice of whoever scores, not a part of the model.
+    detector.set_params(n_jobs=1).save(output)
+    for line in detector.describe().splitlines():
+        say(line)
+    say_touched(detector.touched_)
+    say(f"Saved {output}")
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set takes NAME=VALUE, not {text!r}")
+    try:
+        parsed = ast.literal_eval(value)
+    except (ValueError, TypeError, SyntaxError, RecursionError):
+        parsed = value
+    return name.strip().replace("-", "_"), parsed
+
+
+def _stretches(paths: tuple[Path, ...], reading: dict[str, Any]) -> list[Telemetry]:
+    """Files with times are one series; files without are separate stretches."""
+    whole = read(list(paths), **reading)
+    if whole.time is not None or len(paths) == 1:
+        return [whole]
+    return [read(path, **reading) for path in paths]
+
+
+def _between(telemetry: Telemetry, first: str, last: str) -> Telemetry:
+    if first.isdecimal() and last.isdecimal():
+        start, stop = int(first), int(last)
+    elif telemetry.time is None:
+        raise InputError("--accept takes row numbers for a file without times")
+    else:
+        begin, end = as_times([first, last], 2)
+        start = int(np.searchsorted(telemetry.time, begin))
+        stop = int(np.searchsorted(telemetry.time, end, "right"))
+    if not start < stop <= len(telemetry):
+        raise InputError(f"--accept: the file has no stretch from {first} to {last}")
+    return telemetry[start:stop]

@@ -1,0 +1,32 @@
+"""Checks on the files that a command is given, made before it starts long work."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from incipient import store
+from incipient.detection.base import Detector
+from incipient.errors import InputError
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or another output."""
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        target = path.resolve()
+        if target.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+        if target.exists() and not target.is_file():
+            continue
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        if target in taken:
+            raise InputError(f"cannot write {path}: this command already reads or writes that file")
+        taken.add(target)
+
+
+def load_detector(path: Path, n_jobs: int = -1) -> Detector:
+    detector = store.load(path)
+    if not isinstance(detector, Detector):
+        raise InputError(f"{path} holds a classifier, not a detector: use 'incipient classify'")
+    detector.n_jobs = n_jobs
+    return detector
