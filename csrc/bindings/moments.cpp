@@ -55,12 +55,25 @@ py::tuple onsets(const Doubles& values, const Indices& start, const Indices& sto
   return py::make_tuple(row, mean, variance);
 }
 
+Indices still_rows(const Doubles& values, const Indices& start, const Indices& stop) {
+  const Matrix rows = as_channels(values);
+  const Windows windows = as_windows(start, stop, 0, rows.rows);
+  Indices result({windows.size, rows.columns});
+  Index* out = result.mutable_data();
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(count_still)(rows, windows, out);
+  }
+  return result;
+}
+
 }  // namespace
 
 void bind_moments(py::module_ module) {
   module.def("joint", joint<true>);
   module.def("means", joint<false>);
   module.def("by_channel", by_channel);
+  module.def("still_rows", still_rows);
   module.def("onsets", onsets);
 }
 

@@ -33,4 +33,7 @@ INCIPIENT_KERNEL(void channel_moments(Matrix rows, Windows windows, ChannelMomen
 INCIPIENT_KERNEL(void find_onsets(Matrix rows, Windows windows, const double* centre,
                                   Matrix weights, Onsets out, int threads))
 
+// out (k, m): the values, counted back from each window's end, that equal the channel's last one.
+INCIPIENT_KERNEL(void count_still(Matrix rows, Windows windows, Index* out))
+
 }  // namespace incipient

@@ -61,4 +61,21 @@ void find_onsets(Matrix rows, Windows windows, const double* centre, Matrix weig
   });
 }
 
+void count_still(Matrix rows, Windows windows, Index* out) {
+  for (Index i = 0; i < windows.size; ++i) {
+    for (Index j = 0; j < rows.columns; ++j) {
+      Index count = 0;
+      double last = 0;
+      for (Index row = windows.stop[i] - 1; row >= windows.start[i]; --row) {
+        const double x = rows.row(row)[j];
+        if (!std::isfinite(x)) continue;
+        if (count > 0 && x != last) break;
+        last = x;
+        ++count;
+      }
+      out[i * rows.columns + j] = count;
+    }
+  }
+}
+
 }  // namespace incipient::INCIPIENT_ISA

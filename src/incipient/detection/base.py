@@ -85,6 +85,7 @@ class Detector(BaseEstimator):
     _rules: ClassVar[tuple[str, ...]] = ("calibrated", "published")
     _filtered: ClassVar[bool] = True  # under the calibrated rule
     _standardised: ClassVar[bool] = True  # false spares a pass, if the method minds no units
+    _most_calibration_windows: ClassVar[int] = 50_000
 
     def _learn(self, history: History) -> Reference:
         """Check the method's own settings, and learn its reference model."""
@@ -125,6 +126,7 @@ class Detector(BaseEstimator):
             lags=int(self.lags) if calibrated and self._filtered else 0,
             standardised=self._standardised,
             calibrated=calibrated,
+            most_windows=self._most_calibration_windows,
         )
         return [plan]
 

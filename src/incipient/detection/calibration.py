@@ -15,9 +15,11 @@ _TAIL_WINDOWS = 12
 # Evidence closer than this, relative to its size, differs only by rounding.
 _TIE = 1e-6
 # Shapes of the generalised Pareto tail, and the belief in each before any data: most likely near
-# exponential (0), as for Gaussian rows, but possibly as heavy as a Cauchy law's (1).
-_SHAPES = np.arange(-0.175, 1.0, 0.05)
-_SHAPE_PRIOR = np.exp(-0.5 * (_SHAPES / 0.08) ** 2) + 0.04 * (_SHAPES > 0) * (1.2 - _SHAPES)
+# exponential (0), as for Gaussian rows, but possibly as heavy as a Cauchy law's (1). Heavy-tailed
+# rows make a heavier tail likely even where the windows have not yet shown one.
+_SHAPES = np.append(np.arange(-0.175, 0.5, 0.05), np.arange(0.55, 1.6, 0.1))
+_USUAL_PRIOR = np.exp(-0.5 * (_SHAPES / 0.08) ** 2) + 0.04 * ((_SHAPES > 0) & (_SHAPES < 1))
+_HEAVY_PRIOR = np.exp(-0.5 * ((_SHAPES - 1) / 0.3) ** 2)
 # Both in units of the mean excess over the tail's start.
 _SCALES = np.geomspace(1e-3, 30, 140)
 _EXCESSES = np.geomspace(0.04, 1e5, 140)
@@ -39,7 +41,7 @@ class Curve:
         expect(self.heights.min() >= 0, "probabilities are at most one")
 
     @classmethod
-    def learn(cls, evidence: Floats, overlap: float) -> "Curve":
+    def learn(cls, evidence: Floats, overlap: float, heavy: bool = False) -> "Curve":
         """From the evidence of nominal windows in time order, `overlap` of which hold each row."""
         independent = len(evidence) / _memory(evidence, overlap)
         ordered = np.sort(evidence)
@@ -52,7 +54,9 @@ class Curve:
         share = len(excess) / len(ordered)
         # A tail narrower than this shows a repeating signal, not a precise law.
         excess = np.maximum(excess, 0.02 * size) if excess.size else np.array([size])
-        beyond, survival = _tail(excess, share * independent)
+        beyond, survival = _tail(
+            excess, share * independent, _HEAVY_PRIOR if heavy else _USUAL_PRIOR
+        )
         # Half a window more than was seen, since the next one may be the highest yet.
         share = min((share * independent + 0.5) / (independent + 1), reached[-1])
         heights = -np.log(np.concatenate([reached, share * survival]))
@@ -76,7 +80,7 @@ def _memory(evidence: Floats, overlap: float) -> float:
     return max(least, 2 * float((correlation[: np.argmax(correlation < 0.05)] ** 2).sum()) - 1)
 
 
-def _tail(excess: Floats, independent: float) -> tuple[Floats, Floats]:
+def _tail(excess: Floats, independent: float, prior: Floats) -> tuple[Floats, Floats]:
     """P(excess > t) at many t, averaged over every tail law by how well it explains `excess`.
 
     Few independent excesses leave heavy and wide laws plausible, which raises the threshold.
@@ -97,7 +101,7 @@ def _tail(excess: Floats, independent: float) -> tuple[Floats, Floats]:
 
     mean = log_survival(excess / unit) @ (weights / weights.sum())
     belief = max(independent, 1.0) * ((1 + shape) * mean - np.log(_SCALES))
-    belief = np.exp(belief - belief.max()) * _SHAPE_PRIOR[:, None]
+    belief = np.exp(belief - belief.max()) * prior[:, None]
     survival = np.tensordot(belief / belief.sum(), np.exp(log_survival(_EXCESSES)), 2)
     # The floor keeps the curve rising where every plausible law has ended.
     return unit * _EXCESSES, np.minimum(survival + 1e-30 / _EXCESSES, 1)

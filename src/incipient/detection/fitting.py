@@ -38,7 +38,7 @@ def fit_model(
     window = plans[int(np.argmin(lengths))].window
     step = step or Span(max(1, window.size // _STEPS_IN_A_WINDOW), window.timed)
     grid = Grid(window, nominal.convert(step, window.timed))
-    ends = calibration_ends(nominal, min(lengths), max(lengths))
+    ends = calibration_ends(nominal, min(lengths), min(plan.most_windows for plan in plans))
     trained = []
     with _progress.task("Fitting", len(plans) if len(plans) > 1 else None) as advance:
         for plan in plans:

@@ -90,7 +90,7 @@ class Probe:
         values, touched = self.preparation.apply(
             take_columns(frame.values, self.columns), frame.time, frame.origin, fresh, threads
         )
-        prepared = Windows(values, start, stop, frame.origin, threads)
+        prepared = Windows(values, start, stop, frame.origin, threads, frame.breaks)
         plain = filtered = prepared.over(take_columns(values, self.varying))
         if self.dynamics is not None:
             filtered = plain.over(self.dynamics.apply(plain.rows, frame.breaks, threads))
@@ -156,10 +156,8 @@ class Probe:
                 found, hint = self.reference.shares(filtered, name), self.reference.hints.get(name)
             if (lost := ~(np.isfinite(found).all(axis=1) & found.any(axis=1))).any():
                 found[lost] = self._furthest(plain.take(lost))
+            found, kind[these], onset[these] = self.profile.diagnose(plain, filtered, found, hint)
             shares[np.ix_(these, self.varying)] = found
-            kind[these], onset[these] = self.profile.diagnose(
-                plain, filtered, found.argmax(axis=1), hint
-            )
         return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300), kind, onset
 
     def _first_moves(self, prepared: Windows) -> Ints:

@@ -16,7 +16,7 @@ from incipient.detection.level import Level
 from incipient.detection.method import History, Reference
 from incipient.detection.nominal import LARGEST_VALUE, Nominal
 from incipient.detection.probe import CONSTANT_TOLERANCE, Probe, gather_evidence, take_columns
-from incipient.detection.wild import wild_values
+from incipient.detection.wild import has_heavy_tails, wild_values
 from incipient.errors import InputError
 from incipient.numerics.whitening import variance_floor
 from incipient.numerics.windows import Windows
@@ -28,7 +28,6 @@ _FOLDS = 5
 FEWEST_WINDOWS = 4
 # Calibration windows start this many times in a window's length; closer ones add nothing.
 _DENSITY = 10
-_MOST_CALIBRATION_WINDOWS = 50_000
 # A block that holds nearly all of a channel's variation cannot be scored without it.
 _LEAST_VARIANCE_LEFT = 0.02
 
@@ -47,6 +46,7 @@ class Plan:
     lags: int
     standardised: bool
     calibrated: bool
+    most_windows: int  # that calibration can afford to score
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ class Trained:
     touched: dict[str, int]  # values changed, by step of preparation
 
 
-def calibration_ends(nominal: Nominal, shortest: int, longest: int) -> Ints:
+def calibration_ends(nominal: Nominal, shortest: int, most: int) -> Ints:
     """The rows at which every probe's calibration windows end."""
-    stride = max(1, shortest // _DENSITY, min(nominal.rows // _MOST_CALIBRATION_WINDOWS, longest))
+    stride = max(1, shortest // _DENSITY, nominal.rows // most)
     return np.arange(nominal.rows, 0, -stride)[::-1].copy()
 
 
@@ -112,7 +112,7 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
 
     tile_start, tile_stop = _tiles(nominal, plan.window)
     keep = usable[tile_stop] - usable[tile_start] >= min_samples
-    tiles = Windows(filtered, tile_start[keep], tile_stop[keep], threads=threads)
+    tiles = Windows(filtered, tile_start[keep], tile_stop[keep], 0, threads, nominal.breaks)
     floor = variance_floor(int(usable[-1]), len(varying))
     history = History(tiles, [names[j] for j in varying], window_rows, step, plan.calibrated, floor)
     reference = plan.learn(history)
@@ -128,14 +128,15 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
     # where enough others remain.
     full = valid & (stop - start >= 0.9 * window_rows)
     valid = full if 2 * full.sum() >= valid.sum() else valid
-    scored = Windows(filtered, start[valid], stop[valid], threads=threads)
+    scored = replace(tiles, start=start[valid], stop=stop[valid])
     parts = list(_cross_fit(plan, probe, replace(history, whole=reference), plain, scored))
     overlap = len(scored) / windows
+    heavy = has_heavy_tails(filtered)
     curves = {}
     for name in parts[0]:
         evidence = np.minimum(np.concatenate([part[name] for part in parts]), LARGEST_VALUE)
         if (known := np.isfinite(evidence)).sum() >= FEWEST_WINDOWS:
-            curves[name] = Curve.learn(evidence[known], overlap)
+            curves[name] = Curve.learn(evidence[known], overlap, heavy)
             high[valid] |= is_high(evidence)
     return Trained(replace(probe, curves=curves), windows, high, wild, touched)
 

@@ -8,6 +8,8 @@ from incipient._types import Bools, Floats
 _FEW, _FEW_SHARE = 5, 0.002
 # A wild value is one that the channel's own tail would reach once in this many histories.
 _RARITY = 200
+# Measured as below, a normal law's tail has an exponent of 0.11 and Student's t(5) one of 0.25.
+_HEAVY, _FEW_TO_JUDGE = 0.22, 20
 
 
 def wild_values(channel: Floats) -> Bools:
@@ -31,11 +33,25 @@ def wild_values(channel: Floats) -> Bools:
     return wild
 
 
+def has_heavy_tails(rows: Floats) -> bool:
+    """Whether some channel's large values fall off like a power, rather than exponentially."""
+    for channel in rows[:: len(rows) // 200_000 + 1].T:
+        values = channel[np.isfinite(channel)]
+        few = int(_FEW_SHARE * len(values))
+        if few >= _FEW_TO_JUDGE and _tail(np.abs(values - np.median(values)), few)[1] > _HEAVY:
+            return True
+    return False
+
+
 def _limit(sizes: Floats, few: int) -> float:
-    """Extends the tail beneath the `few` largest sizes as a power law."""
+    start, exponent = _tail(sizes, few)
+    return start * max((few * _RARITY) ** exponent, 2.5)
+
+
+def _tail(sizes: Floats, few: int) -> tuple[float, float]:
+    """The largest size beneath the `few` largest, and the power law that leads up to it."""
     inner, outer = len(sizes) - 1 - min(5 * few, len(sizes) // 2), len(sizes) - 1 - few
     low, high = np.partition(sizes, (inner, outer))[[inner, outer]]
     if not low > 1e-6 * high:
-        return np.inf  # the channel rarely moves at all, so it has no tail to judge by
-    exponent = min(np.log(high / low) / np.log((len(sizes) - inner) / few), 1.0)
-    return float(high * max((few * _RARITY) ** exponent, 2.5))
+        return np.inf, 0.0  # the channel rarely moves at all, so it has no tail to judge by
+    return float(high), min(np.log(high / low) / np.log((len(sizes) - inner) / few), 1.0)

@@ -1,6 +1,6 @@
 """Row ranges of a matrix, and their moments."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ class Windows:
     """The k ranges `rows[start[i]:stop[i]]` of a matrix of m channels.
 
     `origin` is the number of the matrix's first row in the whole series. With it, a window's
-    moments have the same bits wherever the series was cut. NaN and infinity are missing values.
+    moments have the same bits wherever the series was cut. `breaks` are the rows that follow a long
+    gap. NaN and infinity are missing values.
     """
 
     rows: Floats
@@ -40,6 +41,7 @@ class Windows:
     stop: Ints
     origin: int = 0
     threads: int = 1
+    breaks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
     def whole(cls, rows: Floats) -> "Windows":
@@ -51,7 +53,7 @@ class Windows:
 
     def take(self, which: Any) -> "Windows":
         """The windows chosen by a slice, a mask or indices."""
-        return Windows(self.rows, self.start[which], self.stop[which], self.origin, self.threads)
+        return replace(self, start=self.start[which], stop=self.stop[which])
 
     def over(self, rows: Floats) -> "Windows":
         """The same ranges of another matrix."""
@@ -64,6 +66,10 @@ class Windows:
     def means(self) -> tuple[Ints, Floats]:
         """The number (k,) and the mean (k, m) of the rows that have every value."""
         return core.moments.means(self.rows, self.start, self.stop, self.origin, self.threads)
+
+    def still_rows(self) -> Ints:
+        """(k, m): for how many rows up to each window's end each channel has kept one value."""
+        return core.moments.still_rows(self.rows, self.start, self.stop)
 
     def channel_moments(self) -> ChannelMoments:
         found = core.moments.by_channel(self.rows, self.start, self.stop, self.origin, self.threads)
