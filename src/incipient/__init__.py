@@ -26,6 +26,11 @@ _HOMES = {
         "numerics.angles.canonical_angles",
         "detection.result.Result",
         "detection.events.Event",
+        "detection.monitor.Monitor",
+        "detection.notices.Notice",
+        "archives.scoring.score_files",
+        "archives.fleet.score_fleet",
+        "archives.summary.Summary",
     )
 }
 _PACKAGES = ("evaluation", "integrations", "report", "segments", "simulate")
