@@ -63,6 +63,10 @@ _OVERRIDES = {
     "--bad-cells": _choice("error missing", "What becomes of a cell that cannot be read."),
     "--short-rows": _choice("pad skip error", "What becomes of a row with too few cells."),
     "--conflicts": _choice("first last keep error", "Which of two values for one time stays."),
+    "--max-size": {
+        **_text("BYTES", "Limit on what a file unpacks to, and on its values in memory."),
+        "type": click.IntRange(min=1),
+    },
 }
 
 

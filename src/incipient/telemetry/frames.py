@@ -9,16 +9,22 @@ from incipient.telemetry.series import Telemetry
 
 
 def as_telemetry(data: Any) -> Telemetry:
-    """`data` as `Telemetry`, with its rows in the caller's order."""
+    """`data` as `Telemetry`, with its rows in the caller's order.
+
+    A `Telemetry` or a float64 array is neither copied nor looked through. The columns of a pandas
+    or Polars frame or series, an Arrow table or a mapping are read as those of a file are, so that
+    a model fitted on one scores the other.
+    """
     if isinstance(data, Telemetry):
         return data
-    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
+    if isinstance(data, np.ndarray):
+        tabular = data.dtype.names is not None
+    else:
+        tabular = isinstance(data, Mapping) or any(
+            hasattr(type(data), mark) for mark in ("iloc", "to_arrow", "column_names")
+        )
+    if not tabular:
         return Telemetry(data)
-    names = list(data if isinstance(data, Mapping) else getattr(data, "column_names", data.columns))
-    columns = {name: np.asarray(data[name]) for name in names}
-    clock = next((name for name in names if columns[name].dtype.kind == "M"), None)
-    time = None if clock is None else columns.pop(clock)
-    if hasattr(data, "iloc") and data.index.dtype.kind == "M":
-        time = data.index.values
-    named = names != list(range(len(names)))
-    return Telemetry(np.column_stack(list(columns.values())), columns if named else None, time)
+    from incipient.telemetry.reading.memory import read_frame
+
+    return read_frame(data)

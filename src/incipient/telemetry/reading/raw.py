@@ -1,0 +1,151 @@
+"""The reader's parts on their own: a table before any merging, and single lines and cells."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from incipient._types import PathLike
+from incipient.errors import InputError
+from incipient.telemetry.epochs import EPOCHS, parse_counts, split_count, unix_format
+from incipient.telemetry.reading.cells import Channel, group_cells
+from incipient.telemetry.reading.clock import Clock, holds_times
+from incipient.telemetry.reading.files import as_paths
+from incipient.telemetry.reading.formats import open_table
+from incipient.telemetry.reading.options import WHITESPACE, Options, check_width, option
+from incipient.telemetry.reading.sniff import NO_SEPARATOR, header_cells, split
+from incipient.telemetry.reading.spelling import BOOLEANS, Kind, Marks, spell, trim
+from incipient.telemetry.reading.table import Block, Table, quoted
+from incipient.telemetry.stamps import NO_TIME, match_stamp, parse_stamps
+from incipient.telemetry.zones import LocalClock
+
+
+def read_table(path: PathLike, **keywords: Any) -> pa.Table:
+    """Every row and column of a file as it stands, in the dialect that `read` would find.
+
+    Columns of stamps become `timestamp[ns]` in UTC, columns of numbers or booleans `float64`, and
+    any other becomes trimmed text. Missing cells are null. A time given as a number stays a number
+    unless it is the `time_column`. Without a header, columns are called "0", "1", ...
+    """
+    options = Options.of(**keywords)
+    table = open_table(as_paths(path)[0], options)
+    wanted = [
+        i
+        for i, name in enumerate(table.names)
+        if options.wants(name) and (name or table.examples(i))
+    ]
+    if not wanted:
+        raise InputError(f"{table.source} has no columns to read")
+    blocks = list(table.blocks(wanted))
+    if not blocks:
+        raise InputError(f"{table.source} has no rows of data")
+    columns = {i: pa.concat_arrays([block.columns[i] for block in blocks]) for i in wanted}
+    whole = Block(columns, np.concatenate([block.lines for block in blocks]))
+    texts = [cells for cells in columns.values() if pa.types.is_string(cells.type)]
+    table.settle_marks([(g.spelling.digits, len(g.rows)) for c in texts for g in group_cells(c)])
+    found = {table.names[i] or f"column {i + 1}": _typed(table, whole, i) for i in wanted}
+    table.findings.warn()
+    return pa.table(found)
+
+
+def _typed(table: Table, block: Block, column: int) -> pa.Array:
+    cells, name = block.columns[column], table.names[column]
+    text = pa.types.is_string(cells.type)
+    groups = group_cells(cells) if text else []
+    if holds_times(table, column) or table.options.time_column == (name,):
+        clock = Clock(table, [column])
+        ticks = clock.read(block)
+        for group in groups:
+            if (bad := group.rows[ticks[group.rows] == NO_TIME]).size:
+                clock.reject(block.take(bad))
+        return pa.array(ticks, pa.timestamp("ns"), mask=ticks == NO_TIME)
+    if not text:
+        return cells
+    numeric = all(group.spelling.kind in (Kind.NUMBER, Kind.BOOLEAN) for group in groups)
+    if numeric and name not in table.options.enumerations:
+        read = Channel(name, table).read(cells, lambda row: table.where(block.lines[row], column))
+        return pa.array(read.values, from_pandas=True)
+    filled = np.zeros(len(cells), bool)
+    for group in groups:
+        filled[group.rows] = True
+    return pa.array([trim(cell or "") for cell in cells.to_pylist()], pa.string(), mask=~filled)
+
+
+def sniff_header(line: str, separator: str | None = None) -> tuple[str, list[str]]:
+    """The separator of a header line, for `split_line`, and the names in it."""
+    line = line.lstrip("\ufeff").rstrip("\r\n")
+    separator = Options.of(separator=separator).separator
+    marks = (mark for mark in ("\t", ";", "|", ",", WHITESPACE) if len(split(line, mark)) > 1)
+    separator = separator or next(marks, NO_SEPARATOR)
+    names = header_cells(line, separator, len(line))
+    check_width("the header", len(names))
+    table = Table("the header", Options())
+    table.name_columns(names)
+    table.findings.warn()
+    return separator, table.names
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line."""
+    return split(line.rstrip("\r\n"), separator)
+
+
+def parse_cell(text: str, *, decimal: str = ".") -> tuple[float | str, str]:
+    """A cell's value and its unit (or ""): a number, NaN if it is missing, or else its label.
+
+    Booleans are 0 and 1. Raises `InputError` for a damaged number.
+    """
+    text = trim(text)
+    spelling = spell(text)
+    if spelling.kind is Kind.MISSING:
+        return math.nan, ""
+    if spelling.kind is Kind.BOOLEAN:
+        return BOOLEANS[text.lower()], ""
+    if spelling.kind in (Kind.WORD, Kind.TIME):
+        return text, ""
+    if spelling.kind is Kind.NUMBER and not spelling.digits:
+        return float(int(text, 16)), ""
+    marks = Marks(decimal, None)
+    group = marks.grouping(spelling.digits) if spelling.kind is Kind.NUMBER else None
+    # One cell cannot show whether the mark in 1,200 groups thousands.
+    if group is None or (group in (".", ",") and sum(map(spelling.digits.count, ".,")) == 1):
+        raise InputError(f"{quoted(text)} is not a number with the decimal mark {decimal!r}")
+    number = spelling.number
+    for old, new in marks.replacements(number, group):
+        number = number.replace(old, new)
+    return float(number), spelling.unit
+
+
+def parse_time(
+    text: str,
+    *,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+) -> np.datetime64:
+    """One stamp or Unix time as datetime64[ns] in UTC. The keywords are those of `read`."""
+    name, text = Options.of(time_format=time_format).time_format, trim(text)
+    if name in (None, "unix") and (count := split_count(text)):
+        name = unix_format(count[0])
+    cells = pa.array([text.encode("utf-8", "replace")], pa.string())
+    if name in EPOCHS:
+        ticks, local = parse_counts(cells, name), name in ("excel", "matlab")
+    else:
+        pattern = name if name and "%" in name else None
+        stamps = parse_stamps(cells, day_first=day_first, pattern=pattern)
+        if stamps.ticks[0] == NO_TIME and day_first is None and match_stamp(text):
+            by_day, by_month = (parse_stamps(cells, day_first=order) for order in (True, False))
+            readings = {int(by_day.ticks[0]), int(by_month.ticks[0])} - {NO_TIME}
+            if len(readings) > 1:
+                raise InputError(
+                    f"day and month could be swapped in {quoted(text)}; "
+                    "set day_first (--day-first or --month-first)"
+                )
+            stamps = by_month if by_day.ticks[0] == NO_TIME else by_day
+        ticks, local = stamps.ticks, bool(stamps.local[0])
+    if timezone and local and ticks[0] != NO_TIME:
+        ticks = LocalClock(timezone).to_utc(ticks)[0]
+    if ticks[0] == NO_TIME:
+        raise InputError(f"{quoted(text)} cannot be read as a time; check {option('time_format')}")
+    return np.datetime64(int(ticks[0]), "ns")
