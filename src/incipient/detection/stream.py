@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from incipient._records import expect
 from incipient._types import Floats, Ints
 from incipient.detection.grid import NO_ROWS, Frame
 from incipient.detection.model import Model
@@ -27,6 +28,21 @@ class Stream:
     @classmethod
     def begin(cls, model: Model) -> "Stream":
         return cls(np.zeros((0, len(model.schema.channels))), None, Position())
+
+    def check(self, model: Model, timed: bool) -> None:
+        """Refuse a stream from a file, unless scoring with this model could have left it."""
+        cursor, rows = self.position.cursor, len(self.values)
+        expect(self.values.shape[1:] == (len(model.schema.channels),), "the channels are right")
+        expect(rows <= cursor.rows < 2**62 and bool(rows) == bool(cursor.rows), "rows are counted")
+        if rows:
+            expect((self.time is not None) == timed, "all rows have times, or none has")
+        if rows and self.time is not None:
+            expect(self.time.shape == (rows,), "every row has a time")
+            expect((self.time[1:] >= self.time[:-1]).all(), "the times are in order")
+        if cursor.next_end is not None:
+            reached = self.time[-1] if model.grid.step.timed and self.time is not None else None
+            behind = cursor.rows if reached is None else int(reached)
+            expect(behind < cursor.next_end, "the next window is still to come")
 
     def push(
         self, model: Model, values: Floats, time: Ints | None, threads: int = 1
