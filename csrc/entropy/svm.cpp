@@ -1,43 +1,23 @@
-// Sequential minimal optimisation with the working-set rule and the tolerance of libsvm (Fan, Chen
-// and Lin, JMLR 6, 2005). The folds of a pair of classes share their kernel rows.
+// The folds of a pair of classes share their kernel rows.
 #include "entropy/svm.hpp"
 
 #include <algorithm>
-#include <limits>
 #include <utility>
 #include <vector>
 
-#include "entropy/bits.hpp"
+#include "entropy/smo.hpp"
 #include "runtime/parallel.hpp"
 
 namespace incipient::INCIPIENT_ISA {
 namespace {
 
-using Narrow = float __attribute__((vector_size(4 * kLanes)));
-using NarrowMask = decltype(Narrow{} < Narrow{});
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
+// libsvm's own, so that the search judges the machines that libsvm will then train.
 constexpr double kTolerance = 1e-3;
-// Stands in for the zero curvature between two equal rows.
-constexpr float kLeastCurvature = 1e-12f;
 // A machine still unsettled after so many steps for each row is scored as it stands.
 constexpr Index kStepsPerRow = 100;
-
-Narrow load_narrow(const float* from) {
-  Narrow v;
-  std::memcpy(&v, from, sizeof v);
-  return v;
-}
-
-Vec widen(Narrow v) {
-#if defined(__AVX512F__)
-  return _mm512_maskz_cvtps_pd(0xff, v);
-#elif defined(__AVX2__)
-  return _mm256_cvtps_pd(v);
-#else
-  return __builtin_convertvector(v, Vec);
-#endif
-}
+constexpr Index kStepsOnAllRows = 64;
+// Its kernel matrix takes 16 MB.
+constexpr Index kLargestPart = 2048;
 
 void distances_from(Table<const float> features, Index row, Index first, Index count,
                     float* __restrict out) {
@@ -141,138 +121,72 @@ class KernelRows {
   Index slots_, next_ = 0, latest_ = -1;
 };
 
-// The lane with the largest value, and on a tie the smallest index, as a scalar scan would find.
-template <class Values, class Places>
-std::pair<double, Index> largest(Values values, Places first_of_vector) {
-  std::pair<double, Index> best{values[0], first_of_vector[0]};
-  for (int lane = 1; lane < kLanes; ++lane) {
-    const Index at = first_of_vector[lane] + lane;
-    const bool better =
-        (values[lane] > best.first) | ((values[lane] == best.first) & (at < best.second));
-    best.first = std::max<double>(best.first, values[lane]);
-    best.second = better ? at : best.second;
+// Most weights soon settle on a bound. This improves those still in play as a problem of their
+// own, where a step is cheap, and returns the number of steps.
+Index improve_part(Dual& whole, KernelRows& kernel, const std::vector<Index>& rows) {
+  const Index size = rows.size(), padded = vectors_for(size) * kLanes;
+  Dual part(size);
+  for (Index t = 0; t < size; ++t) part.set(t, whole.weight(rows[t]), whole.residual(rows[t]));
+  part.survey();
+  const auto matrix = scratch<float>(size * padded);
+  std::vector<char> gathered(size);
+  const auto row = [&](Index i) {
+    float* out = &matrix[i * padded];
+    if (!std::exchange(gathered[i], true)) {
+      const float* full = kernel.row(rows[i]);
+      for (Index t = 0; t < size; ++t) out[t] = full[rows[t]];
+      std::fill(out + size, out + padded, 0.0f);
+    }
+    return out;
+  };
+  const Index steps = part.improve(row, std::max(whole.gap() / 30, kTolerance / 2), 20 * size);
+  for (Index t = 0; t < size; ++t) {
+    const double value = part.weight(t).value;
+    if (value != whole.weight(rows[t]).value) whole.move_to(rows[t], value, kernel.row(rows[t]));
   }
-  return best;
+  whole.survey();
+  return steps;
 }
 
-// One machine. Its decision for row t is sum(weight[s] * K(s, t)) + bias, where a weight lies
-// between 0 and the penalty times the row's sign. Held-out rows keep a weight of 0.
-class Machine {
- public:
-  Machine(KernelRows& kernel, Index positives, double penalty, const Index* fold, Index held_out)
-      : weight(kernel.size),
-        kernel_(kernel),
-        positives_(positives),
-        penalty_(penalty),
-        residual_(kernel.padded),
-        rise_(kernel.padded, -kInfinity),
-        fall_(kernel.padded, kInfinity) {
-    for (Index t = 0; t < kernel.size; ++t) {
-      residual_[t] = sign(t);
-      if (fold[kernel.row_of[t]] != held_out) set_weight(t, 0);
+void train(Dual& dual, KernelRows& kernel, const Checkpoint& checkpoint) {
+  const auto row = [&](Index i) { return kernel.row(i); };
+  std::vector<Index> in_play(dual.size());
+  dual.survey();
+  for (Index steps = 0; dual.gap() >= kTolerance && steps < kStepsPerRow * dual.size();) {
+    checkpoint();
+    steps += dual.improve(row, kTolerance, kStepsOnAllRows);
+    if (dual.gap() < kTolerance) break;
+    Index count = 0;
+    for (Index t = 0; t < dual.size(); ++t) {
+      in_play[count] = t;
+      count += dual.in_play(t);
+    }
+    if (count <= std::min(dual.size() / 3, kLargestPart)) {
+      steps += improve_part(dual, kernel, {in_play.begin(), in_play.begin() + count});
     }
   }
-
-  void train(const Checkpoint& checkpoint) {
-    const float* any_row = kernel_.row(0);
-    Violation worst = shift_residuals(0, any_row, any_row);
-    for (Index step = 1; worst.high - worst.low >= kTolerance; ++step) {
-      if (step > kStepsPerRow * kernel_.size) break;
-      if (step % 1024 == 0) checkpoint();
-      const Index i = worst.at;
-      const float* row_i = kernel_.row(i);
-      const Index j = partner(worst.high, row_i);
-      const float* row_j = kernel_.row(j);
-      const double room_i = most(i) - weight[i], room_j = weight[j] - least(j);
-      const double curvature = std::max(2 - 2 * row_i[j], kLeastCurvature);
-      const double move = std::min({(worst.high - residual_[j]) / curvature, room_i, room_j});
-      set_weight(i, move == room_i ? most(i) : weight[i] + move);
-      set_weight(j, move == room_j ? least(j) : weight[j] - move);
-      worst = shift_residuals(move, row_i, row_j);
-    }
-    double sum = 0;
-    Index free = 0;
-    for (Index t = 0; t < kernel_.size; ++t) {
-      if (rise_[t] == 0 && fall_[t] == 0) sum += residual_[t], ++free;
-    }
-    bias = free ? sum / free : (worst.high + worst.low) / 2;
-  }
-
-  double decision(Index t) const { return sign(t) - residual_[t] + bias; }
-
-  std::vector<double> weight;
-  double bias = 0;
-
- private:
-  // The highest residual among rows whose weight may rise, and the lowest where it may fall.
-  struct Violation {
-    double high, low;
-    Index at;
-  };
-
-  double sign(Index t) const { return t < positives_ ? 1 : -1; }
-  double most(Index t) const { return t < positives_ ? penalty_ : 0; }
-  double least(Index t) const { return t < positives_ ? 0 : -penalty_; }
-
-  void set_weight(Index t, double value) {
-    weight[t] = value;
-    rise_[t] = value < most(t) ? 0 : -kInfinity;
-    fall_[t] = value > least(t) ? 0 : kInfinity;
-  }
-
-  Violation shift_residuals(double move, const float* row_i, const float* row_j) {
-    Vec high = splat(-kInfinity), low = splat(kInfinity);
-    Mask at{}, here{};
-    double* residuals = residual_.data();
-    const double *rise = rise_.data(), *fall = fall_.data();
-    for (Index t = 0, end = kernel_.padded; t < end; t += kLanes, here += kLanes) {
-      const Vec change = widen(load_narrow(row_i + t)) - widen(load_narrow(row_j + t));
-      const Vec residual = load(residuals + t) - move * change, rising = residual + load(rise + t);
-      store(residuals + t, residual);
-      at = rising > high ? here : at;
-      high = max(rising, high);
-      low = min(residual + load(fall + t), low);
-    }
-    const auto [highest, where] = largest(high, at);
-    return {highest, -largest(-low, Mask{}).first, where};
-  }
-
-  // The row whose weight, in falling, lowers the objective most.
-  Index partner(double high, const float* row_i) const {
-    Narrow best{};
-    NarrowMask at{}, here{};
-    for (Index t = 0; t < kernel_.padded; t += kLanes, here += kLanes) {
-      const Vec slope = max(high - (load(&residual_[t]) + load(&fall_[t])), Vec{});
-      const Narrow narrow = __builtin_convertvector(slope, Narrow);
-      const Narrow curvature = 1 - load_narrow(row_i + t);
-      const Narrow gain =
-          narrow * narrow / (curvature > kLeastCurvature ? curvature : kLeastCurvature);
-      at = gain > best ? here : at;
-      best = gain > best ? gain : best;
-    }
-    return largest(best, at).second;
-  }
-
-  KernelRows& kernel_;
-  const Index positives_;
-  const double penalty_;
-  std::vector<double> residual_;     // the sign less the decision without its bias
-  std::vector<double> rise_, fall_;  // 0 where the weight may move that way, else an infinity
-};
+}
 
 void cross_validate_pair(const LabelledRows& rows, Index a, Index b, double penalty, double gamma,
                          Index cache_bytes, float* out, Index stride,
                          const Checkpoint& checkpoint) {
   KernelRows kernel(rows, a, b, gamma, cache_bytes);
   const Index columns = kernel.row_of.size();
-  std::vector<Machine> machines;
+  const auto sign = [&](Index t) { return t < rows.bounds[a + 1] - rows.bounds[a] ? 1.0 : -1.0; };
+  std::vector<Dual> machines(rows.folds, Dual(kernel.size));
+  std::vector<double> biases;
   for (Index fold = 0; fold < rows.folds; ++fold) {
-    checkpoint();
-    machines.emplace_back(kernel, rows.bounds[a + 1] - rows.bounds[a], penalty, rows.fold, fold);
-    machines.back().train(checkpoint);
+    for (Index t = 0; t < kernel.size; ++t) {
+      // A held-out row can have no weight, but its residual follows the others'.
+      const double bound = rows.fold[kernel.row_of[t]] == fold ? 0 : sign(t) * penalty;
+      machines[fold].set(t, {0, std::min(bound, 0.0), std::max(bound, 0.0)}, sign(t));
+    }
+    train(machines[fold], kernel, checkpoint);
+    biases.push_back(machines[fold].bias());
   }
   for (Index t = 0; t < kernel.size; ++t) {
-    out[kernel.row_of[t] * stride] = machines[rows.fold[kernel.row_of[t]]].decision(t);
+    const Index fold = rows.fold[kernel.row_of[t]];
+    out[kernel.row_of[t] * stride] = sign(t) - machines[fold].residual(t) + biases[fold];
   }
   if (columns == kernel.padded) return;
 
@@ -281,7 +195,7 @@ void cross_validate_pair(const LabelledRows& rows, Index a, Index b, double pena
   for (Index s = 0; s < kernel.size; ++s) {
     bool computed = false;
     for (Index fold = 0; fold < rows.folds; ++fold) {
-      const double weight = machines[fold].weight[s];
+      const double weight = machines[fold].weight(s).value;
       if (weight == 0) continue;
       if (!std::exchange(computed, true)) kernel.other_classes(s, row.data());
       for (Index t = kernel.padded; t < columns; ++t) sums[fold * columns + t] += weight * row[t];
@@ -289,7 +203,7 @@ void cross_validate_pair(const LabelledRows& rows, Index a, Index b, double pena
   }
   for (Index t = kernel.padded; t < columns; ++t) {
     const Index fold = rows.fold[kernel.row_of[t]];
-    out[kernel.row_of[t] * stride] = sums[fold * columns + t] + machines[fold].bias;
+    out[kernel.row_of[t] * stride] = sums[fold * columns + t] + biases[fold];
   }
 }
 
