@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from incipient._types import Bools, Floats, Ints, Times
+from incipient.detection.diagnosis import NO_DATA
+from incipient.detection.result import Result
 from incipient.errors import InputError
 from incipient.evaluation.labels import as_flags, as_truth, covered, runs
 from incipient.evaluation.scores import Evaluation
@@ -77,12 +79,12 @@ def evaluate(alarms: Any, labels: Any, *, time: Any = None) -> Evaluation:
 
 def _alarms(alarms: Any) -> tuple[Bools, Bools, Ints]:
     """Which rows alarm, which are unscored, and the rows of each event."""
-    if not hasattr(alarms, "row_alarms"):
+    if not isinstance(alarms, Result):
         flags = as_flags(alarms, "alarms")
         return flags == 1, np.isnan(flags), runs(np.nan_to_num(flags))
-    seen = [(e.raised - 1, e.cleared) for e in alarms.events() if e.kind != "no data"]
-    events = np.array(seen, dtype=np.int64).reshape(-1, 2).clip(0, alarms.rows)
-    return alarms.row_alarms() == 1, np.isnan(alarms.row_scores()), events
+    seen = [(e.raised - 1, e.cleared) for e in alarms.events() if e.kind != NO_DATA]
+    events = np.array(seen, dtype=np.int64).reshape(-1, 2)
+    return alarms.row_alarms(), np.isnan(alarms.row_scores()), events
 
 
 def _count(flags: Bools) -> int:

@@ -52,6 +52,10 @@ def warn_of_suspects(telemetry: Telemetry) -> None:
         )
 
 
+def is_label_name(name: str) -> bool:
+    return bool(_LABEL.fullmatch(_words(name)))
+
+
 def _words(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
