@@ -57,6 +57,7 @@ def test_a_column_of_the_file(case, cli):
 FILES = {
     "rows": ("start,stop\n300,500\n900,1000\n",),
     "one line end short": ("start,stop\n300,500\n900,1000",),
+    "grouped digits": ('start,stop\n300,500\n900,"1,000"\n', "--thousands", ","),
     "no header": ("300,500\n900,1000\n",),
     "times": (lines("ID,StartTime,EndTime", "xy", TIME[[300, 900]], TIME[[499, 999]]),),
     "bare times": (lines("", TIME[[300, 900]], TIME[[499, 999]]),),
@@ -89,6 +90,7 @@ def test_every_form_of_file_agrees(case, cli, tmp_path, form):
         ("start,stop\n2020-01-01 10:00,2020-01-02 10:00\n", "match no data"),
         (lines("time,label", TIME - 10**6, FLAGS), "match no data"),
         ("channel,start,stop\nB-1,300,500\nB-2,1,50\n", "--labels-where channel=NAME"),
+        ("id,start\n1,2024-03-20 00:05:00\n", "no column 'stop'"),
         ("start,stop\n300,\n900,1000\n", "range 1 has no 'stop'"),
         ("start,stop\n300,500\n900,open\n", "'open'"),
         ("start,stop\n300,2024-03-20 00:10:00\n", "both be rows or both be times"),
@@ -96,7 +98,7 @@ def test_every_form_of_file_agrees(case, cli, tmp_path, form):
         (lines("label", FLAGS[1:]), "1199 labels for 1200 rows"),
         (lines("label", np.where(FAULTY, "red", "ok")), "not 'red'"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_unusable_files_are_refused(case, cli, tmp_path, text, message):
     (tmp_path / "labels.csv").write_text(text)

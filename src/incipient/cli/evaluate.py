@@ -21,8 +21,9 @@ from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import describe_duration
 
 _PATH = click.Path(path_type=Path)
-# A file of labels is written in a dialect of its own, but tells the time as the data does.
-_SHARED_OPTIONS = ("time_format", "timezone", "day_first")
+# A file of labels is written in a dialect of its own, but spells times and groups digits as
+# the data does.
+_SHARED_OPTIONS = ("time_format", "timezone", "day_first", "thousands")
 
 
 def _conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:

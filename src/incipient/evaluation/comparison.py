@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from incipient._types import Bools, Floats, Ints, Times
-from incipient.detection.diagnosis import NO_DATA
+from incipient.detection.diagnosis import KINDS, NO_DATA
 from incipient.detection.result import Result
 from incipient.errors import InputError
 from incipient.evaluation.labels import as_flags, as_truth, covered, runs
@@ -82,7 +82,7 @@ def _alarms(alarms: Any) -> tuple[Bools, Bools, Ints]:
     if not isinstance(alarms, Result):
         flags = as_flags(alarms, "alarms")
         return flags == 1, np.isnan(flags), runs(np.nan_to_num(flags))
-    seen = [(e.raised - 1, e.cleared) for e in alarms.events() if e.kind != NO_DATA]
+    seen = [(e.raised - 1, e.cleared) for e in alarms.events() if e.kind != KINDS[NO_DATA]]
     events = np.array(seen, dtype=np.int64).reshape(-1, 2)
     return alarms.row_alarms(), np.isnan(alarms.row_scores()), events
 

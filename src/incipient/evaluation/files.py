@@ -35,7 +35,7 @@ def read_labels(
 ) -> np.ndarray:
     """The labels of `telemetry` in a file, as `evaluate` takes them.
 
-    A table with the columns `start` and `stop` (or `end`) gives ranges (ranges, 2) of rows or times.
+    A table with the columns `start` and `stop` (or `end`) gives pairs of rows or of times.
     Any other gives a column (rows,), which is matched by time if both sides have times, with NaN
     for rows that it does not mention, and else by position.
 
@@ -66,6 +66,9 @@ def find_labels(
             chosen = _chosen(table, where, telemetry, series, path)
             ranges = _ranges(table, bounds, chosen, path, reading)
             return ranges, ranges.dtype.kind != "M"
+        names = table.column_names
+        if bound_columns([*names, "stop"]) and not any(map(is_label_name, names)):
+            raise InputError(f"the ranges in {path} have no column 'stop'; it has {listed(names)}")
     if where:
         raise InputError(f"only ranges can be chosen by a value, and {path} gives a column")
     found = read(path, channels=None if column is None else [column], **reading)
