@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn import metrics
 
-from incipient import InputError, InputWarning
+from incipient import InputError, InputWarning, Telemetry
 from incipient.evaluation import evaluate, pool
 
 
@@ -60,6 +60,7 @@ def test_scores_equal_their_definitions(pairs):
         [*RANGES[::-1], (3, 5), (2, 6)],
         LABELS[:, None],
         {"label": LABELS},
+        Telemetry(LABELS, ["anomaly"]),
         pa.table({"note": list("abc"), "End": [6, 12, 19], "Start row": [2, 10, 16]}),
         [(TIME[a], TIME[b - 1]) for a, b in RANGES],
         [(f"{TIME[a]}Z", f"{TIME[b - 1] + np.timedelta64(1, 'h')}+01:00") for a, b in RANGES],

@@ -11,7 +11,7 @@ from incipient._text import listed
 from incipient._types import Bools, Floats, Ints, Times
 from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_floats
-from incipient.telemetry.series import as_times
+from incipient.telemetry.series import Telemetry, as_times
 
 _NOUN = "(?:anomaly|event|fault)?(?:row|index|idx|time|date|datetime|timestamp|utc)*"
 _START = re.compile(f"{_NOUN}(?:start|begin|from|onset){_NOUN}")
@@ -29,6 +29,8 @@ class Truth:
 
 
 def as_truth(labels: Any, rows: int, time: Times | None) -> Truth:
+    if isinstance(labels, Telemetry):
+        labels = dict(zip(labels.channels, labels.values.T, strict=True))
     names = getattr(labels, "column_names", None) or getattr(labels, "columns", None)
     if names is not None or isinstance(labels, dict):
         names = list(labels if names is None else names)
