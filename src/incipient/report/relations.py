@@ -1,0 +1,83 @@
+"""How far a channel is from what the others predict for it, which is where faint faults show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from incipient._types import Floats
+from incipient.detection.grid import Ends, Frame
+from incipient.detection.model import Model
+from incipient.detection.probe import Probe
+from incipient.numerics.whitening import project
+
+# The nominal band is this many standard deviations to each side.
+_BAND = 3.0
+
+
+@dataclass(frozen=True)
+class Relation:
+    """One channel among those of one probe, where it is the varying channel number `place`."""
+
+    probe: Probe
+    place: int
+
+    @property
+    def alone(self) -> bool:
+        """With no other channel to go by, the prediction is the nominal mean."""
+        return len(self.probe.varying) == 1
+
+    @property
+    def cleaned(self) -> bool:
+        """Whether the model sees the channel differenced or detrended."""
+        steps = self.probe.preparation
+        return bool(steps.detrend or steps.differenced[self.probe.varying[self.place]])
+
+    @property
+    def band(self) -> float:
+        """How far a window's mean departure strays in nominal data, in the channel's unit."""
+        assert self.probe.profile is not None
+        weights = self.probe.profile.plain.residuals[self.place]
+        stray = 1.0  # as far as one row does, which no mean can exceed
+        if (level := self.probe.level) is not None:
+            along = level.whitening.axes[:, self.place]
+            along = along / np.abs(along).max()
+            stray = min(float(np.linalg.norm(along * level.spread) / np.linalg.norm(along)), 1.0)
+        return _BAND * stray / float(weights[self.place])
+
+
+def relations_of(model: Model, column: int) -> list[Relation]:
+    """The channel in its shortest and its longest window, among as many others as possible."""
+    found = [
+        Relation(probe, int(place))
+        for probe in model.probes
+        if probe.profile is not None
+        for place in np.flatnonzero(probe.columns[probe.varying] == column)
+    ]
+    if not found or model.schema.channels[column] in model.schema.labels:
+        return []
+    found.sort(key=lambda each: (-len(each.probe.varying), each.probe.level is None))
+    shortest = min(found, key=lambda each: each.probe.window_rows)
+    longest = max(found, key=lambda each: each.probe.window_rows)
+    return [longest] if longest is shortest else [longest, shortest]
+
+
+def departures(probe: Probe, places: list[int], frame: Frame, first: int) -> tuple[Floats, Floats]:
+    """Over the window that ends at each of the frame's rows from `first` on: (rows, places) each.
+
+    The mean departure is in the channel's unit. The scatter is the standard deviation of what
+    neither the other channels nor the past predict, as a multiple of the nominal one. Both are
+    NaN where the window has too few rows.
+    """
+    assert probe.profile is not None
+    stop = np.arange(first, len(frame.values)) + 1
+    start = Ends(stop, None, stop < 0).starts(probe.window, frame)
+    _, plain, filtered, _ = probe.views(frame, start, stop, 1)
+    level, noise = (
+        rows.over(project(rows.rows, nominal.residuals[places], nominal.centre)).channel_moments()
+        for rows, nominal in ((plain, probe.profile.plain), (filtered, probe.profile.filtered))
+    )
+    mean = level.mean / probe.profile.plain.residuals[places, places]
+    return (
+        np.where(level.size >= probe.min_samples, mean, np.nan),
+        np.where(noise.size >= probe.min_samples, np.sqrt(noise.variance), np.nan),
+    )
