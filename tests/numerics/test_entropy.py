@@ -125,7 +125,7 @@ def test_batches_and_threads_change_nothing(coarse):
         (lambda: inc.sample_entropy(np.ones(9), m=0), "m must be"),
         (lambda: inc.sample_entropy(np.ones(9), r=-1), "r must be"),
         (lambda: inc.multiscale_entropy(np.ones(99), [1, 25]), "at scale 25 needs at least 100"),
-        (lambda: inc.multiscale_entropy(np.ones(99), 10**15), "has 99 samples"),
+        (lambda: inc.multiscale_entropy(np.ones(99), 10**15), "more than the limit"),
         (lambda: inc.multiscale_entropy(np.ones(99), [1.5]), "scales must be"),
         (lambda: inc.multiscale_entropy(np.ones(99), [0]), "scales must be"),
         (lambda: inc.multiscale_entropy(np.ones(99), 2, coarse="median"), "coarse must be"),

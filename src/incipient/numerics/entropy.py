@@ -19,6 +19,7 @@ from incipient.numerics.arrays import as_choice, as_count, as_floats
 COARSE_GRAININGS = ("mean", "huffman")
 # The customary tolerance, in standard deviations.
 DEFAULT_TOLERANCE = 0.2
+_MOST_SCALES = 10**6
 _ONE_SCALE = np.ones(1, np.int64)
 
 
@@ -115,8 +116,6 @@ def multiscale_entropy(
     """
     huffman = as_choice(coarse, "coarse", COARSE_GRAININGS) == "huffman"
     batch = _as_batch(x)
-    if isinstance(scales, numbers.Integral):  # before so many scales are spelled out
-        batch.require_length(as_count(scales, "scales"), f"scale {scales}")
     entropy = _entropies(batch, as_scales(scales), m, r, strict, huffman, n_jobs)
     return entropy[0] if batch.single else entropy
 
@@ -143,7 +142,9 @@ def huffman_mean(x: Any) -> Any:
 def as_scales(scales: Any) -> Ints:
     """`scales` as an array of block lengths."""
     if isinstance(scales, numbers.Integral):
-        return np.arange(1, as_count(scales, "scales") + 1)
+        scales = range(1, as_count(scales, "scales") + 1)
+    if isinstance(scales, range) and scales[_MOST_SCALES:]:
+        raise InputError(f"scales asks for more than the limit of {_MOST_SCALES:,} scales")
     try:
         found = np.asarray(scales)
     except ValueError:

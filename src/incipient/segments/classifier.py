@@ -13,7 +13,7 @@ from incipient._text import listed
 from incipient._types import Floats, Ints, PathLike
 from incipient.errors import InputError
 from incipient.numerics.arrays import as_choice, as_count
-from incipient.numerics.entropy import DEFAULT_TOLERANCE
+from incipient.numerics.entropy import DEFAULT_TOLERANCE, as_scales
 from incipient.segments import cleaning
 from incipient.segments.features import (
     SHORTEST,
@@ -126,7 +126,7 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
         svc._search_settings()
         svc._folds(classes, codes)
 
-        segments = self._clean(segments, self._shortest(1))
+        segments = self._clean(segments, self._shortest(self._widest_given()))
         entropies = self._part(EntropyFeatures).fit(segments)
         complexity = entropies.transform(segments)
         statistics = self._part(TimeFrequencyFeatures).transform(segments)
@@ -150,6 +150,14 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
         segments = as_segments(segments)
         labels = as_labels(labels, segments)
         return self._compare(labels.tolist(), self.predict(segments).tolist())
+
+    def unusable(self, segments: Any) -> dict[Any, str]:
+        """The segments that would be refused as too short or damaged, by name, with the reason."""
+        segments = as_segments(segments)
+        fill = as_count(self.fill, "fill", least=0)
+        scale = int(self.scales_.max()) if hasattr(self, "scales_") else self._widest_given()
+        reasons = (cleaning.damage(x, fill, self._shortest(scale)) for x in segments.series)
+        return {name: why for name, why in zip(segments.names, reasons, strict=True) if why}
 
     def save(self, path: PathLike) -> None:
         """Write the model as plain arrays, for `incipient.load`."""
@@ -177,6 +185,10 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
 
     def _fitted_entropies(self) -> EntropyFeatures:
         return self._part(EntropyFeatures).set_params(scales=self.scales_).fit(None)
+
+    def _widest_given(self) -> int:
+        automatic = isinstance(self.scales, str) and self.scales == "auto"
+        return 1 if automatic else int(as_scales(self.scales).max())
 
     def _shortest(self, scale: int) -> int:
         return max(SHORTEST, (as_count(self.m, "m") + 2) * scale)
@@ -209,7 +221,7 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
 
 def _normal_classes(normal: Any, classes: list[Any]) -> list[Any]:
     if normal is None:
-        if classes == [0, 1]:
+        if classes == [0, 1] or [str(name).lower() for name in classes] == ["false", "true"]:
             return classes[:1]
         return [name for name in classes if str(name).lower() in _NORMAL_NAMES]
     given = list(normal) if np.iterable(normal) and not isinstance(normal, str) else [normal]
