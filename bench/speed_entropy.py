@@ -7,7 +7,7 @@ from pathlib import Path
 
 import antropy
 import numpy as np
-from harness import Race, run_races
+from harness import Race, best_time, print_table, run_races
 
 import incipient as inc
 
@@ -52,7 +52,30 @@ def races() -> Iterator[Race]:
         workload = f"`multiscale_entropy`, {coarse}, 10,000 points, scales 10 to 300"
         ours = partial(inc.multiscale_entropy, x, SCALES, coarse=coarse)
         yield race(workload, ours, peer_name, partial(peer_multiscale, x, coarse), must, aim)
+    batch = noise(200 * 10_000).reshape(200, -1)
+    each = partial(np.apply_along_axis, peer_multiscale, 1, batch, "mean")
+    ours = partial(inc.multiscale_entropy, batch, SCALES)
+    yield race("the same, mean, 200 segments", ours, "antropy per scale", each, 6, 20)
+
+
+def shapes(n: int = 100_000) -> None:
+    """How the kind of signal changes the time of `sample_entropy`."""
+    z, rng = noise(n), np.random.default_rng(1)
+    signals = {
+        "noise": z,
+        "constant": np.ones(n),
+        "two levels": np.sign(z),
+        "sine in 17 levels": np.round(8 * np.sin(np.arange(n) / 50)),
+        "sine in 8 bits": quantised_sine(n),
+        "stuck for 90% of the time": np.where(np.arange(n) < 0.9 * n, 0, z),
+        "quiet, with rare glitches": z / 1000 + (rng.random(n) < 0.001),
+        "Cauchy noise, where most pairs match": rng.standard_cauchy(n),
+    }
+    times = {name: best_time(partial(inc.sample_entropy, x), 0.2) for name, x in signals.items()}
+    rows = ([name, f"{time / times['noise']:.2g}"] for name, time in times.items())
+    print_table([f"signal, {n:,} points", "time, against noise"], rows)
 
 
 if __name__ == "__main__":
     run_races(races())
+    shapes()

@@ -75,11 +75,17 @@ py::tuple multiscale(const Doubles& values, const Indices& bounds, const Indices
   return py::make_tuple(entropy, counts);
 }
 
-double one_huffman_mean(const Doubles& values) {
-  const auto x = as_span(values);
-  require(x.size >= 1 && x.size <= kLongestSeries, "the series is empty or too long");
-  py::gil_scoped_release release;
-  return INCIPIENT_DISPATCH(huffman_mean)(x);
+Doubles weighted_means(const Doubles& values, const Indices& bounds, int threads) {
+  const auto samples = as_span(values);
+  const auto edges = as_span(bounds);
+  require_bounds(edges, samples.size, 1);
+  require_threads(threads);
+  Doubles means(edges.size - 1);
+  const Span<double> out{means.mutable_data(), edges.size - 1};
+  run_interruptibly([&](const Checkpoint& checkpoint) {
+    INCIPIENT_DISPATCH(huffman_mean)(samples.data, edges.data, out, threads, checkpoint);
+  });
+  return means;
 }
 
 Table<const float> as_features(const Singles& features) {
@@ -127,7 +133,7 @@ Singles held_out(const Singles& features, const Singles& shared, const Indices& 
 void bind_entropy(py::module_ module) {
   module.attr("LARGEST_SAMPLE") = kLargestSample;
   module.def("multiscale", multiscale);
-  module.def("huffman_mean", one_huffman_mean);
+  module.def("huffman_mean", weighted_means);
   module.def("squared_distances", distances);
   module.def("held_out_decisions", held_out);
 }

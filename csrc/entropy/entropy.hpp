@@ -37,6 +37,8 @@ INCIPIENT_KERNEL(void multiscale_matches(const double* values, const Index* boun
                                          const EntropySettings& settings, Table<Matches> out,
                                          int threads, const Checkpoint& checkpoint))
 
-INCIPIENT_KERNEL(double huffman_mean(Span<const double> x))
+// One for each series, none of which may be empty.
+INCIPIENT_KERNEL(void huffman_mean(const double* values, const Index* bounds, Span<double> out,
+                                   int threads, const Checkpoint& checkpoint))
 
 }  // namespace incipient

@@ -102,11 +102,15 @@ void multiscale_matches(const double* values, const Index* bounds, const Entropy
   });
 }
 
-double huffman_mean(Span<const double> x) {
-  check_samples(x);
-  double mean = x[0];
-  if (x.size > 1) huffman_means(Order(x), x.size, &mean);
-  return mean;
+void huffman_mean(const double* values, const Index* bounds, Span<double> out, int threads,
+                  const Checkpoint& checkpoint) {
+  parallel_for(out.size, 1, threads, [&](Index i, Index) {
+    checkpoint();
+    const Span<const double> x{values + bounds[i], bounds[i + 1] - bounds[i]};
+    check_samples(x);
+    out[i] = x[0];
+    if (x.size > 1) huffman_means(Order(x), x.size, &out[i]);
+  });
 }
 
 }  // namespace incipient::INCIPIENT_ISA

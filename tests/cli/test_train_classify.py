@@ -44,7 +44,7 @@ def test_classify_writes_files(cli, model, tmp_path):
         assert cli("classify", model, data, "-o", tmp_path / name).status == 0
     assert pd.read_csv(tmp_path / "out.csv")["class"].tolist() == ["quiet", "'=loud"]
     assert pd.read_parquet(tmp_path / "out.parquet")["alarm"].tolist() == [0, 1]
-    assert "is one of the inputs" in cli("classify", model, data, "-o", data).err
+    assert "already reads" in cli("classify", model, data, "-o", data).err
 
 
 def test_a_damaged_segment_is_refused_or_skipped(cli, model, tmp_path):

@@ -19,11 +19,15 @@ def read(tmp_path):
 def test_rows_are_grouped_and_put_in_time_order(read):
     found = read(
         "Time;Segment;Volts;Class",
-        "2024-01-01T00:00:02;1.1;2,5;",
-        "2024-01-01T00:00:01;1.10;7,5;bad",
-        "2024-01-01T00:00:01;1.1;1,5;ok",
+        "2024-01-01T00:00:02;b;2,5;",
+        "2024-01-01T00:00:01;a;7,5;bad",
+        "2024-01-01T00:00:01;b;1,5;ok",
     )
-    assert found == ({"1.1": [1.5, 2.5], "1.10": [7.5]}, {"1.1": "ok", "1.10": "bad"})
+    assert found == ({"b": [1.5, 2.5], "a": [7.5]}, {"b": "ok", "a": "bad"})
+
+
+def test_names_stay_text(read):
+    assert list(read("segment,value", "1.1,5", "1.10,6", "007,7")[0]) == ["1.1", "1.10", "007"]
 
 
 def test_the_label_is_the_column_that_tells_segments_apart(read):
@@ -45,6 +49,16 @@ def test_rows_can_be_chosen(read):
         read(*lines, channel="c")
 
 
+def test_bad_cells_may_be_missing(read):
+    with pytest.warns(inc.InputWarning, match="'broken'"):
+        found = read("segment,value", "1,5", "1,broken", "1,6", bad_cells="missing")[0]
+    np.testing.assert_equal(found, {"1": [5, np.nan, 6]})
+
+
+def test_accents_may_be_composed_or_not(read):
+    assert read("segment,value,label", "\u00e9,5,\u00e8", "e\u0301,6,e\u0300")[1] == {"é": "è"}
+
+
 def test_a_gap_in_time_is_reported(read):
     with pytest.warns(inc.InputWarning, match="segment 'a' has gaps"):
         read("segment,time,value", *(f"a,{t},1" for t in (0, 1, 2, 9)))
@@ -56,7 +70,7 @@ def test_a_gap_in_time_is_reported(read):
         (["segment,value,label", "1,5,a", "1,6,b"], "segment '1' has several labels"),
         (["segment,value,label", "1,5,a", ",6,b"], "row 2 names no segment"),
         (["segment,x,y", "1,5,6"], "which of 'x', 'y' holds the values"),
-        (["segment,value", "1,5", "1,broken"], "value"),
+        (["segment,value", "1,5", "1,broken"], "holds 'broken' among"),
         (["x,y", "1,5", "2,6"], "no segment column"),
         (["run,value,label", "1,5,a", "2,6,b"], "no segment column"),
     ],

@@ -42,13 +42,12 @@ def command(
     """Classify segments with a trained classifier.
 
     SEGMENTS is as for `incipient train`, or files of one segment each, or a folder of those. Where
-    they have labels, the accuracy and the confusion matrix follow. A margin below 1 is a close call.
+    they have labels, the accuracy and the confusion matrix follow. A margin near 0 is a close call.
     """
     model = _classifier(model_path).set_params(n_jobs=jobs)
     if fail_on_alarm and not model.normal_:
         raise InputError(f"{model_path} knows no normal class: train it with --normal")
-    if output is not None:
-        check_output(output, (model_path, *sources))
+    check_output(output, (model_path, *sources))
     classes = model.classes_.tolist()
     with progress_bars():
         segments, labels = read_segments(sources, classes=classes, **reading)
@@ -60,10 +59,10 @@ def command(
     columns = {"class": found, "margin": dict(zip(kept, scores.max(axis=1).tolist(), strict=True))}
     alarms = {name: int(label not in model.normal_) for name, label in found.items()}
     columns |= ({"alarm": alarms} if model.normal_ else {}) | ({"label": labels} if labels else {})
-    table = {"segment": list(segments)}
+    table: dict[str, list[Any]] = {"segment": list(segments)}
     table |= {title: [cells.get(name) for name in segments] for title, cells in columns.items()}
     if output is None:
-        say_table(list(table), (map(_shown, row) for row in zip(*table.values(), strict=True)))
+        say_table(list(table), ([*map(_shown, row)] for row in zip(*table.values(), strict=True)))
     else:
         _write(output, table)
         abnormal = f", {sum(alarms.values())} of them abnormal" if model.normal_ else ""

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from incipient._types import Floats
+from incipient.cli.paths import check_outputs
 from incipient.cli.reading import reading_options
 from incipient.cli.terminal import say, say_table
 from incipient.errors import InputError, warn
@@ -37,9 +38,7 @@ _OPTIONS = (
         is_flag=True,
         help="Warn of a segment that is too short or too full of holes, and go on without it.",
     ),
-    click.option(
-        "-j", "--jobs", type=int, default=-1, metavar="N", help="Threads; all by default."
-    ),
+    click.option("--jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs."),
 )
 
 
@@ -59,13 +58,9 @@ def segment_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return decorated
 
 
-def check_output(output: Path, inputs: Sequence[Path]) -> None:
-    """Refuse, before the work, an output that has nowhere to go or would replace an input."""
-    if not output.resolve().parent.is_dir():
-        raise InputError(f"cannot write {output}: there is no folder {output.parent}")
-    for path in inputs:
-        if output.is_file() and output.resolve().is_relative_to(path.resolve()):
-            raise InputError(f"{output} is one of the inputs: choose another name for the output")
+def check_output(output: Path | None, inputs: Sequence[Path]) -> None:
+    """As `check_outputs`, where a folder stands for the files in it."""
+    check_outputs([output], [*inputs, *(file for path in inputs for file in path.rglob("*"))])
 
 
 def usable(model: SegmentClassifier, segments: dict[str, Floats], skip: bool) -> dict[str, Floats]:

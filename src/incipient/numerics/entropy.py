@@ -120,7 +120,7 @@ def multiscale_entropy(
     return entropy[0] if batch.single else entropy
 
 
-def huffman_mean(x: Any) -> Any:
+def huffman_mean(x: Any, *, n_jobs: int | None = 1) -> Any:
     """The mean of `x` with each sample weighted by the length of its Huffman code (Eq. 17).
 
     The samples are the code's weights, so small ones count most. If any is negative, the tree is
@@ -131,12 +131,12 @@ def huffman_mean(x: Any) -> Any:
     """
     batch = _as_batch(x)
     batch.require_length(1, "a mean")
-    ends = zip(batch.bounds[:-1], batch.bounds[1:], strict=True)
+    threads = thread_count(n_jobs)
     try:
-        means = [core.entropy.huffman_mean(batch.values[start:stop]) for start, stop in ends]
+        means = core.entropy.huffman_mean(batch.values, batch.bounds, threads)
     except ValueError as error:
         raise batch.refusal(error) from None
-    return means[0] if batch.single else np.array(means)
+    return float(means[0]) if batch.single else means
 
 
 def as_scales(scales: Any) -> Ints:
