@@ -1,0 +1,36 @@
+from incipient._types import Bools, Floats, Ints
+
+def summarise(
+    rows: Floats,
+    start: Ints,
+    stop: Ints,
+    origin: int,
+    centre: Floats,
+    axes: Floats,
+    padding: Floats,
+    crowded: float,
+    threads: int,
+    /,
+) -> Floats: ...
+def search(
+    rows: Floats,
+    start: Ints,
+    stop: Ints,
+    origin: int,
+    centre: Floats,
+    axes: Floats,
+    padding: Floats,
+    crowded: float,
+    references: Floats,
+    variances: Floats,
+    pull: float,
+    least: float,
+    tolerance: float,
+    restarts: bool,
+    known: Floats,
+    first: Ints,
+    last: Ints,
+    trigger: Floats,
+    threads: int,
+    /,
+) -> tuple[Ints, Floats, Floats, Bools]: ...
