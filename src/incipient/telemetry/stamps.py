@@ -170,8 +170,9 @@ def _parse_iso(cells: pa.Array) -> Stamps | None:
             cells[:1].cast(pa.timestamp("ns", zone))  # failing on every cell would be slow
             ticks = as_numpy(cells.cast(pa.timestamp("ns", zone)), np.int64)
             text, bounds = characters(cells)
-            centuries = read_digits(text, bounds[:-1], 2)
-            if centuries.min() >= 17 and centuries.max() <= 21:  # else they may have overflowed
+            pairs = np.ndarray(len(text) - 1, ">u2", text, strides=1)[bounds[:-1]]
+            first, last = (int(pair).to_bytes(2) for pair in (pairs.min(), pairs.max()))
+            if first >= b"17" and last <= b"21":  # other centuries may have overflowed
                 return Stamps(ticks, np.full(len(cells), zone is None))
     return None
 

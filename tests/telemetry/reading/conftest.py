@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 import incipient as inc
-from incipient.telemetry.reading import streams, typed
+from incipient.telemetry.reading import streams, text, typed
 
 
 @pytest.fixture(autouse=True)
@@ -41,5 +41,6 @@ def small_blocks(monkeypatch):
     """Makes a file of a few kilobytes span many blocks."""
     monkeypatch.setattr(streams, "BLOCK_BYTES", 1999)
     monkeypatch.setattr(streams, "_TAIL_BYTES", 300)
+    monkeypatch.setattr(text, "HEAD_BYTES", 4000)
     monkeypatch.setattr(typed, "BLOCK_CELLS", 1)
     monkeypatch.setattr(typed, "_LEAST_BLOCK_ROWS", 37)

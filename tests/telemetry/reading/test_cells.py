@@ -98,6 +98,11 @@ def test_cells_that_do_not_share_a_scale_are_refused(read, cells):
         read(column(cells))
 
 
+def test_a_sensor_that_mostly_fails_is_no_enumeration(read):
+    with pytest.raises(inc.InputError, match="'ERR' is not a number"):
+        read(column(["ERR"] * 100 + list(range(40))))
+
+
 def test_a_comma_that_could_be_either_mark(read):
     text = column(["1,200", "1,217"])
     with pytest.raises(inc.InputError, match="'1,200' may be a decimal mark.*--decimal"):

@@ -261,3 +261,38 @@ def test_single_lines():
     assert sniff_header('\ufeff# time;"a; b";c, d\r\n') == (";", ["time", "a; b", "c, d"])
     separator, names = sniff_header("time  a\n")
     assert (names, split_line(" 1   2\n", separator)) == (["time", "a"], ["1", "2"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,a\nERR,ERR\n{1},1\n{2},2\n{3},3\n",
+        'time,a\n"{0},934\n{1},1\n{2},2\n{3},3\n',
+        "time,a\ntime,1\n{1},1\n{2},2\n{3},3\n",
+        "time,a\n1710000000x,1\n1710000001,2\n1710000002,3\n",
+        "a\n1.2.3\n1\n2\n3\n",
+        "a\n7;723\n1\n2\n3\n",
+    ],
+)
+def test_a_damaged_first_row_is_neither_a_header_nor_skipped(read, content):
+    with pytest.raises(inc.InputError, match="line 2"):
+        read(content)
+
+
+def test_two_lines_that_could_be_the_header(read):
+    with pytest.warns(inc.InputWarning, match="line 2 was taken as the header, but line 1"):
+        read("a\nERR\n1\n2\n3\n")
+
+
+@pytest.mark.parametrize(("spelling", "lost"), [("%.4f", 1), ("%r", 4), ("%.3e", 4), ("%.1f V", 1)])
+def test_a_last_value_that_has_lost_digits(read, spelling, lost):
+    values = np.random.default_rng(0).normal(0, 30, 60).tolist()
+    text = "a,b\n" + "\n".join(f"1,{spelling % value}" for value in values)
+    assert len(read(text)) == 60
+    with pytest.warns(inc.InputWarning, match="line 61 was dropped"):
+        assert len(read(text[:-lost])) == 59
+
+
+def test_another_header_is_never_passed_over_as_bad_cells(read):
+    with pytest.raises(inc.InputError, match="line 4.*different header"):
+        read("a,b\n1,2\n1,2\nb,a\n2,1\n2,1\n", bad_cells="missing")

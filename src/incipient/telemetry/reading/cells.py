@@ -18,6 +18,9 @@ from incipient.telemetry.shapes import as_numpy, by_shape, is_filled
 
 Place = Callable[[int], str]
 
+# An enumeration may show a few states as bare numbers, for lack of a label.
+_MOST_CODES = 16
+
 
 @dataclass
 class Group:
@@ -101,6 +104,8 @@ class Channel:
                 [g for g in groups if trim(g.example).lower() != NONE], cells, values
             )
         if self._bad:
+            for rows, _ in self._bad:
+                self.table.refuse_header(place(int(rows[0])), cells[int(rows[0])].as_py())
             rows, problem = min(self._bad, key=lambda bad: bad[0][0])
             count, row = sum(len(bad[0]) for bad in self._bad), int(rows[0])
             self._bad = []
@@ -160,8 +165,9 @@ class Channel:
         numbers = counts[Kind.NUMBER] + counts[Kind.BROKEN]
         measured = [g for g in groups if g.spelling.kind is Kind.NUMBER and not g.is_code]
         labelled = self._words > numbers + counts[Kind.BOOLEAN] or len(worded) == len(groups)
-        if labelled and measured:  # a sensor that mostly says "ERR" is still a sensor
+        if labelled and numbers:  # a sensor that mostly says "ERR" is still a sensor
             labelled = len(self.labels) + _distinct(cells, real) > _distinct(cells, measured)
+            labelled &= _distinct(cells, [g for g in groups if g.is_code]) <= _MOST_CODES
         if labelled:
             self.kind = Kind.WORD
             return

@@ -157,7 +157,8 @@ class Clock:
             self._dated = bool(re.search("%[YyF]", self._format))
             told = self._format
         elif len(columns) == 1 and _counts(table, first) and options.time_format != "iso":
-            self._suffix = next(filter(None, map(split_count, table.examples(first))))[1]
+            suffixes = [count[1] for count in map(split_count, table.examples(first)) if count]
+            self._suffix = next(filter(time_unit, suffixes), "")
             told = self._format = self._format or self._guess_format(first)
         else:
             told = self._format or self._study_stamps()

@@ -8,6 +8,8 @@ from incipient.telemetry.reading.table import Findings, quoted
 
 _LONGEST_FOOTER = 20
 _WITNESSES = 100
+# A last value with as few decimals as under this share of those before it has likely lost some.
+_RARE = 0.05
 
 
 def trim_ending(
@@ -110,23 +112,25 @@ def _is_cut(last: list[str], before: list[list[str]], dialect: Dialect) -> bool 
         return False
     if now.number.endswith(now.digits) and not any(o.number.endswith(o.digits) for o in numbers):
         return True  # it has lost its exponent
-    whole, places = _places(now.digits)
-    sizes = [_places(other.digits) for other in numbers]
-    if len(numbers) > 2 and shortfall > 0:
-        fixed = len({size[1] for size in sizes}) == 1 and places < sizes[0][1]
-        # 999 may follow 1000, but 138 does not follow 1370.
-        shrunk = (
-            whole < min(size[0] for size in sizes)
-            and not places
-            and numbers[-1].digits.startswith(now.digits[:1])
-        )
-        if shrunk or shortfall > 2 or (fixed and len(numbers) > 8):
-            return True
-    return (
-        None
-        if not places and (whole < sizes[-1][0] or (shortfall > 0 and len(numbers) > 2))
-        else False
-    )
+    return _lacks_digits(now.digits, [other.digits for other in numbers])
+
+
+def _lacks_digits(digits: str, before: list[str]) -> bool | None:
+    whole, places = _places(digits)
+    wholes, decimals = zip(*map(_places, before), strict=True)
+    as_few = sum(count <= places for count in decimals)
+    if digits[-1] in ".," and before[-1][-1] not in ".,":
+        return True
+    if as_few < _RARE * len(before) - 1:
+        return True
+    if not as_few and len(before) > 2 and (len(set(decimals)) == 1 or min(decimals) > places + 2):
+        return True
+    if places:
+        return False
+    # 999 may follow 1000, but 138 does not follow 1370.
+    if len(before) > 4 and whole < min(wholes) and before[-1][0] == digits[0]:
+        return True
+    return None if whole < min(wholes[-5:]) or (not as_few and len(before) > 2) else False
 
 
 def _places(digits: str) -> tuple[int, int]:

@@ -24,6 +24,7 @@ from incipient.telemetry.reading.units import bracketed, is_unit
 # The rows that show what data looks like: this many, or fewer if they are long.
 _PROBES, _PROBE_BYTES = 24, 100_000
 _MOST_HEADING_ROWS = 50
+_DAMAGED = re.compile(r"\W*\d[\W\d]*")  # digits without a letter name nothing
 _TYPE_NAME = re.compile(r"(?i)u?int(eger)?\d*|float\d*|double|real|long|str(ing)?|datetime.*|-+|=+")
 
 
@@ -85,6 +86,7 @@ class _Head:
         lengths = Counter(map(len, cells))
         self.width = max(lengths, key=lambda length: (lengths[length], length))
         self.filled = sorted(map(_filled, cells))[len(cells) // 2]
+        self._rival = 0
         self.kinds: dict[int, Kind] = {}
         for column in range(max(lengths)):
             found = Counter(spell(row[column]).kind for row in cells if column < len(row))
@@ -111,6 +113,7 @@ class _Head:
         )
         if header >= 0:
             found.header_line, found.names = self.lines[header], self._names(header)
+            found.rival_line = self._rival
         if units >= 0:
             found.units_line = self.lines[units]
             said = map(_unbracketed, self._names(units))
@@ -136,8 +139,9 @@ class _Head:
     def _count(self, cells: list[str]) -> tuple[int, int]:
         """How many of the columns that hold values have one in this row, and how many a word."""
         said = (cells[i] for i in self.kinds if i < len(cells))
-        kinds = [spell(cell).kind for cell in said if cell.lower() != NONE]
-        return sum(kind in VALUES for kind in kinds), kinds.count(Kind.WORD)
+        kinds = [(spell(cell).kind, cell) for cell in said if cell.lower() != NONE]
+        words = sum(kind is Kind.WORD and not _DAMAGED.fullmatch(cell) for kind, cell in kinds)
+        return sum(kind in VALUES for kind, _ in kinds), words
 
     def _time_cell(self, cells: list[str]) -> str:
         return "".join(cells[self.clock or 0 :][:1])
@@ -207,16 +211,28 @@ class _Head:
                 self.separator in self.rows[at],
                 time_rank(self._time_cell(cells)) > 0,
                 len({cell for cell in cells[: self.width] if cell}),
-                at,
+                -self._count(cells)[0],
             )
 
-        return max(stack, key=merit, default=-1)
+        best = max(stack, key=merit, default=-1)  # of equals, the lowest
+        above = best - 1
+        if (
+            above in stack
+            and merit(above) == merit(best)
+            and self.lines[above] + 1 == self.lines[best]
+        ):
+            doubtful = stack[above] != stack[best] and not self._is_comment(best)
+            self._rival = self.lines[above] if doubtful else 0
+        return best
 
     def _is_numbered_header(self, at: int) -> bool:
-        """Whether a row is the 0, 1, 2 that pandas writes above unnamed columns."""
+        """Whether a row is the 0, 1, 2 that pandas writes above unnamed columns, or 3.3V, 5V."""
         if at + 1 >= len(self.rows):
             return False
         cells = self._cells(at)
+        rails = len(cells) > 1 and all(spell(cell).unit for cell in cells)
+        if rails and not any(spell(cell).unit for cell in self._cells(at + 1)):
+            return True
         numbers = cells if cells[0] else cells[1:]
         if not numbers or numbers != [str(i) for i in range(len(numbers))]:
             return False
@@ -244,7 +260,11 @@ class _Head:
             if annotation and not typed and units < 0 and options.units_line is None:
                 units = start
             ruled = not self.rows[start].strip(" \t-=+|,;")
-            described = self.clock is not None and words and not values
+            timed = self.clock is not None or (
+                header >= 0 and time_rank(self._names(header)[0]) == CERTAIN
+            )
+            described = timed and words and not values and len(set(cells)) > 1
+            described = described and not re.match(r"\W*\d", self._time_cell(cells))
             if not (
                 annotation or described or ruled or self._is_comment(start) or options.data_line
             ):
@@ -257,7 +277,10 @@ class _Head:
         cells = self._cells(at)
         values, words = self._count(cells)
         whole = len(cells) == self.width and (values >= words or self._is_stamped(cells))
-        return not self._is_comment(at) and (whole or (values > 0 and not words))
+        numeric = (
+            not words and any(map(str.isdigit, self.rows[at])) and bool(self._time_cell(cells))
+        )
+        return not self._is_comment(at) and (whole or numeric)
 
     def _fit_names(self, found: Dialect, start: int) -> None:
         """Set the width, adding a blank name where a header has one too few by custom."""

@@ -152,7 +152,7 @@ class Layout:
             return name.rpartition("_")[0] in table.names
         if column < 3 and _ROW_NUMBERS.fullmatch(name):
             return all(cell.isdigit() for cell in table.examples(column))
-        influx = name in _INFLUX_COLUMNS - {"_value", "_field"} and "_time" in table.names
+        influx = name in ("result", "table", "_measurement") and "_time" in table.names
         return influx or (self.clock is not None and time_rank(name) == CERTAIN)
 
     def _choose_channels(self) -> None:
@@ -216,20 +216,13 @@ class Layout:
             if pa.types.is_string(cells.type):
                 for group in group_cells(cells):
                     filled[group.rows] = True
-                    self._refuse_header(block, i, group.example, group.rows[0])
+                    self.table.refuse_header(
+                        self.table.where(block.lines[group.rows[0]], i), group.example
+                    )
             else:
                 filled |= is_filled(cells)
         if filled.any():
             self.clock.reject(block.take(np.flatnonzero(filled)))
-
-    def _refuse_header(self, block: Block, column: int, cell: str, row: int) -> None:
-        """Skipping a header that differs would put the values after it in the wrong channels."""
-        names = self.table.names
-        if column in self._timing and self.table.named and trim(cell) in names:
-            raise InputError(
-                f"{self.table.source}, {self.table.where(block.lines[row], column)}: another table "
-                "with a different header starts here; give each table a file of its own"
-            )
 
     def _learn_marks(self, block: Block) -> None:
         if self.table.marks.decimal:

@@ -22,6 +22,7 @@ from incipient.telemetry.shapes import characters, is_filled
 _NULLS = ["", " ", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "-"]
 _LINE_FEED, _SPACE, _TAB = b"\n \t"
 _COMMENTS = re.compile(rf"\n{COMMENT.pattern}[^\n]*".encode())
+_LEAST_SHARE = 256 << 10  # bytes that are worth a thread
 _MOST_QUOTED_LINES = 1000
 _MOST_PADDING = 1 << 27
 
@@ -85,9 +86,9 @@ class RowParser:
         if not len(lines):
             return Block(dict.fromkeys(wanted, pa.nulls(0, pa.string())), lines), count
         try:
-            columns = self._arrow(data, separator, wanted, numeric, len(data) + 1)
+            columns = self._arrow(data, separator, wanted, numeric, 1)
         except pa.ArrowInvalid:
-            columns = self._arrow(data, separator, wanted, (), len(data) + 1)
+            columns = self._arrow(data, separator, wanted, (), 1)
         return self._without_empty_rows(Block(columns, lines), data), count
 
     def _as_is(
@@ -102,7 +103,7 @@ class RowParser:
         if self.width > 64 and data.count(b"\n") * self.width > 8 * len(data):
             return None  # PyArrow would make a whole row of each empty line
         with suppress(pa.ArrowInvalid):
-            columns = self._arrow(data, separator, wanted, numeric, max(1 << 20, self.width << 12))
+            columns = self._arrow(data, separator, wanted, numeric, pa.cpu_count())
             count = len(next(iter(columns.values())))
             if b'"' not in data or (count == data.count(b"\n") and not _ends_open(data)):
                 return Block(columns, numbered(line, count))
@@ -114,13 +115,16 @@ class RowParser:
         separator: str,
         wanted: Collection[int],
         numeric: Collection[int],
-        share: int,
+        threads: int,
     ) -> dict[int, pa.Array]:
-        """Parse `data` in parts of `share` bytes, which PyArrow hands to its threads."""
+        """The columns, or `ArrowInvalid`. Only a single thread is sure to take very long lines."""
+        share = max(len(data) // threads + 1, _LEAST_SHARE)
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                column_names=[str(i) for i in range(self.width)], block_size=share
+                column_names=[str(i) for i in range(self.width)],
+                block_size=share,
+                use_threads=share < len(data),
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, newlines_in_values=b'"' in data
@@ -139,6 +143,8 @@ class RowParser:
 
     def _without_empty_rows(self, block: Block, data: bytes) -> Block:
         """`block` without the rows whose lines hold nothing, in any column."""
+        if any(c.type == pa.float64() and not c.null_count for c in block.columns.values()):
+            return block
         empty = np.ones(len(block), bool)
         for cells in block.columns.values():
             if pa.types.is_string(cells.type):

@@ -30,6 +30,7 @@ class Dialect:
     separator: str
     width: int = 0
     header_line: int = 0
+    rival_line: int = 0  # one that could as well be the header
     units_line: int = 0
     data_line: int = 1
     names: list[str] = field(default_factory=list)

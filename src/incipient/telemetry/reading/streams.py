@@ -8,10 +8,14 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from incipient import _progress
 from incipient.errors import InputError
@@ -127,7 +131,7 @@ class Source:
 
     def _read(self, file: Any, size: int) -> bytes:
         if not self.packing:
-            return file.read(size)
+            return file.read(size + _rest_of_line(file, size))
         parts = []
         try:
             while size and (part := file.read1(size)):
@@ -136,6 +140,15 @@ class Source:
         except EOFError:
             self.cut_off = True
         return b"".join(parts)
+
+
+def _rest_of_line(file: IO[bytes], ahead: int) -> int:
+    """How far after `ahead` more bytes a line ends. A piece that stops there need not be copied."""
+    start = file.tell()
+    file.seek(start + ahead)
+    rest = len(file.readline(_TAIL_BYTES))
+    file.seek(start)
+    return rest
 
 
 def recode(pieces: Iterable[bytes], encoding: str | None, findings: Findings) -> Iterator[bytes]:
@@ -178,13 +191,25 @@ def split_lines(
     """Blocks of valid UTF-8 that end where a row does, with a line feed for every line end."""
     held = b""
     for piece in pieces:
-        held = held + piece if held else piece
-        if not any_length:
-            _check_lines(held, findings.source)
-        if end := _row_end(held, len(held) - _TAIL_BYTES):
+        # Lines are given out only once it is known that a tail will follow them.
+        if end := _row_end(held, len(held) - max(_TAIL_BYTES - len(piece), 0)):
             data, held = held[:end], held[end:]
             yield Lines(_normalise(data, findings), last=False)
+        held += piece
+        if not any_length:
+            _check_lines(held, findings.source)
     yield Lines(_normalise(held.rstrip(b"\0\x1a"), findings), last=True)
+
+
+def read_ahead(blocks: Iterator[Lines]) -> Generator[Lines, None, None]:
+    """`blocks`, each unpacked and decoded on another thread while the one before it is parsed."""
+    context = copy_context()  # for the listener of progress
+    with ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(context.run, next, blocks)
+        while not (lines := coming.result()).last:
+            coming = worker.submit(context.run, next, blocks)
+            yield lines
+    yield lines
 
 
 def _line_end(data: bytes, start: int, stop: int) -> int:
@@ -206,7 +231,8 @@ def _check_lines(data: bytes, source: str) -> None:
 
 def _row_end(data: bytes, stop: int) -> int:
     """The last line end before `stop` that is outside quotes, or 0."""
-    end = _line_end(data, 0, max(stop, 0))
+    # A carriage return at the very end may be the first half of a line end.
+    end = _line_end(data, 0, max(min(stop, len(data) - data.endswith(b"\r")), 0))
     if b'"' not in data or data.count(b'"', 0, end) % 2 == 0:
         return end
     earlier, quotes = end, 1
@@ -227,8 +253,16 @@ def _normalise(data: bytes, findings: Findings) -> bytes:
             data = b"".join(map(_legacy_line, data.splitlines(keepends=True)))
             findings.facts["encoding"] = "cp1252 (not valid UTF-8)"
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = _line_feeds(data)
     return data
+
+
+def _line_feeds(data: bytes) -> bytes:
+    text = np.frombuffer(data, np.uint8)
+    after = text.take(np.flatnonzero(text == ord("\r")) + 1, mode="clip")
+    if (after == ord("\n")).all():
+        return data.replace(b"\r", b"")  # several times quicker than looking for the pair
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _legacy_line(line: bytes) -> bytes:

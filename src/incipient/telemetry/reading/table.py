@@ -186,6 +186,14 @@ class Table:
         line, column = (column + 1, line) if self.transposed else (line, column + 1)
         return f"{self.line_word} {line}, column {column}{name}"
 
+    def refuse_header(self, place: str, cell: str) -> None:
+        """Refuse a name among values: skipping another header would mix up the channels."""
+        if self.spelled and spell(trim(cell)).kind is Kind.WORD and trim(cell) in self.names:
+            raise InputError(
+                f"{self.source}, {place}: another table with a different header starts here; "
+                "give each table a file of its own"
+            )
+
     def reject(self, place: str, problem: str, count: int, advice: str = "") -> None:
         """Refuse the file for a cell that cannot be read or, if so asked, count such cells."""
         if self.options.bad_cells == "error":

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection, Generator
-from contextlib import closing
+from contextlib import ExitStack, closing
+
+import pyarrow as pa
 
 from incipient.errors import InputError
 from incipient.telemetry.reading.ending import trim_ending
@@ -11,7 +13,7 @@ from incipient.telemetry.reading.options import WHITESPACE, Options, option
 from incipient.telemetry.reading.rows import RowParser
 from incipient.telemetry.reading.sniff import NO_SEPARATOR
 from incipient.telemetry.reading.spelling import spell
-from incipient.telemetry.reading.streams import BLOCK_BYTES, Source, recode, split_lines
+from incipient.telemetry.reading.streams import BLOCK_BYTES, Source, read_ahead, recode, split_lines
 from incipient.telemetry.reading.table import SAMPLE_ROWS, Block, Table
 
 HEAD_BYTES = 256 << 10
@@ -31,7 +33,7 @@ class TextTable(Table):
         super().__init__(str(file.path), options)
         self._file, self._text = file, text
         self.findings.facts["format"] = f"text ({file.packing})" if file.packing else "text"
-        head, whole = self._head()
+        head, self._is_small = self._head()
         self.dialect = dialect = sniff(head.decode(), self.source, options)
         self.name_columns(dialect.names or dialect.width)
         self.units = dict(enumerate(dialect.units))
@@ -42,7 +44,7 @@ class TextTable(Table):
         # Whatever is wrong in the first rows is left for the full reading to report.
         with self.findings.muted():
             lines = body.split(b"\n", SAMPLE_ROWS)
-            if whole and len(lines) <= SAMPLE_ROWS:
+            if self._is_small and len(lines) <= SAMPLE_ROWS:
                 body = trim_ending(body, 0, dialect, self.findings, cut_off=file.cut_off)
             else:
                 body = b"\n".join([*lines[:-1], b""])
@@ -83,6 +85,11 @@ class TextTable(Table):
         if dialect.units_line:
             facts["units"] = f"line {dialect.units_line}"
         facts["data"] = f"from line {dialect.data_line}"
+        if dialect.rival_line:
+            self.findings.remark(
+                f"line {dialect.header_line} was taken as the header, but line "
+                f"{dialect.rival_line} could be it; set {option('header_line')}"
+            )
         foreign = (name for name in self.names if re.search(r"[^\0-\x7f]{3}", name))
         if facts["encoding"].startswith("cp1252 (") and (name := next(foreign, None)):
             self.findings.remark(
@@ -95,9 +102,14 @@ class TextTable(Table):
     ) -> Generator[Block, None, None]:
         numeric = self._plain_numbers(numeric)
         line = 1
-        with closing(self._pieces()) as pieces:
-            recoded = recode(pieces, self.options.encoding, self.findings)
-            for lines in split_lines(recoded, self.findings):
+        with ExitStack() as stack:
+            pieces = stack.enter_context(closing(self._pieces()))
+            blocks = split_lines(
+                recode(pieces, self.options.encoding, self.findings), self.findings
+            )
+            if pa.cpu_count() > 1 and not self._is_small:
+                blocks = stack.enter_context(closing(read_ahead(blocks)))
+            for lines in blocks:
                 data = lines.data
                 if line < self.dialect.data_line:
                     *above, data = data.split(b"\n", self.dialect.data_line - line)

@@ -27,14 +27,17 @@ _SCALED = {
 _OTHERS = (
     "% ° °c °f ℃ c degc degf deg degree degrees deg/s °/s rpm db dbm dbw dbi psi ppm count counts "
     "cnt dn raw volt volts amp amps watt watts celsius kelvin percent second seconds gauss lux utc "
-    "m/s2 m/s² m/s^2 w/m2 w/m² km/h l/min arcsec unit units none bool enum"
+    "l ml rev bit bits byte bytes arcsec unit units none bool enum"
 )
 _KNOWN = frozenset(_OTHERS.split())
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]$|\(([^()]*)\)$")
 
 
 def is_unit(text: str) -> bool:
-    return text in _SCALED or text.lower() in _KNOWN
+    """Whether `text` is a known unit, or is made of them as kg/m3 is."""
+    parts = re.split(r"[/·*]", text) if len(text) < 20 else [text]
+    parts = [re.sub(r"\^?[23²³]$", "", part) for part in parts] if len(parts) > 1 else parts
+    return all(part in _SCALED or part.lower() in _KNOWN for part in parts)
 
 
 def bracketed(text: str) -> str | None:
