@@ -53,6 +53,8 @@ def test_bad_cells_may_be_missing(read):
     with pytest.warns(inc.InputWarning, match="'broken'"):
         found = read("segment,value", "1,5", "1,broken", "1,6", bad_cells="missing")[0]
     np.testing.assert_equal(found, {"1": [5, np.nan, 6]})
+    found = read("segment,value", "1,5", "1,lost", "2,", "2,6", missing="lost")[0]
+    np.testing.assert_equal(found, {"1": [5, np.nan], "2": [np.nan, 6]})
 
 
 def test_accents_may_be_composed_or_not(read):
@@ -70,7 +72,8 @@ def test_a_gap_in_time_is_reported(read):
         (["segment,value,label", "1,5,a", "1,6,b"], "segment '1' has several labels"),
         (["segment,value,label", "1,5,a", ",6,b"], "row 2 names no segment"),
         (["segment,x,y", "1,5,6"], "which of 'x', 'y' holds the values"),
-        (["segment,value", "1,5", "1,broken"], "holds 'broken' among"),
+        (["segment,value", "1,5", "1,6", "1,broken"], "line 4.*'broken'"),
+        (["segment,value", "1,ON", "1,IDLE", "1,SAFE"], "holds text"),
         (["x,y", "1,5", "2,6"], "no segment column"),
         (["run,value,label", "1,5,a", "2,6,b"], "no segment column"),
     ],

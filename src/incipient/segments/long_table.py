@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from incipient._text import listed
 from incipient._types import Floats, Ints
-from incipient.errors import InputError, warn
+from incipient.errors import InputError
+from incipient.telemetry.reading.files import read
 from incipient.telemetry.reading.options import Options, option, tidy_name
 from incipient.telemetry.reading.raw import read_table
-from incipient.telemetry.reading.spelling import Kind, spell
 
 _LABEL_COLUMNS = ("label", "class", "anomaly")
 _CHANNEL_COLUMNS = ("channel", "parameter")
@@ -68,12 +68,11 @@ class LongTable:
         self.value_column = options.value_column
         named = options.name_column[0] if options.name_column else None
         self.channel_column = find_column(path, header, named, _CHANNEL_COLUMNS)
-        self.options = options
+        self.options, self.reading = options, reading
         self.keys = [segment_column, *self.label_columns, *where]
         self.keys += [self.channel_column] if self.channel_column else []
         # As text, so that segments 1.1 and 1.10 stay apart.
-        self.reading = reading | {"enumerations": self.keys}
-        self.table = read_table(path, **self.reading)
+        self.table = read_table(path, **reading | {"enumerations": self.keys})
 
     def segments(self, channel: str | None) -> dict[str, Found]:
         where = self.where
@@ -146,18 +145,15 @@ class LongTable:
             )
         name = name or numeric[0]
         cells = self.table[name]
-        if pa.types.is_string(cells.type) and name not in self.keys:
-            texts = cells.drop_null().unique().to_pylist()
-            words = [text for text in texts if spell(text).kind is not Kind.NUMBER]
-            where = f"{self.path}: column {name!r} holds {listed(words, 3)} among its numbers"
-            if self.options.bad_cells != "missing":
-                raise InputError(f"{where}; set {option('bad_cells')} to 'missing' to go on")
-            warn(f"{where}, taken as missing")
-            missing = [*self.options.missing, *words]
-            cells = read_table(self.path, **self.reading | {"missing": missing})[name]
-        if not pa.types.is_floating(cells.type):
-            raise InputError(f"{self.path}: column {name!r} does not hold values")
-        return cells.to_numpy().astype(np.float64)
+        if pa.types.is_floating(cells.type):
+            return cells.to_numpy().astype(np.float64)
+        # Some cell is a word. The telemetry reader names its line, or lets it be missing if asked.
+        alone: dict[str, Any] = {"channels": [name], "layout": "wide", "time_column": False}
+        alone |= dict.fromkeys(("name_column", "value_column", "time_format"))
+        column = read(self.path, **self.reading | alone)
+        if column.labels or len(column) != len(cells):
+            raise InputError(f"{self.path}: column {name!r} holds text, not values")
+        return column.values[:, 0]
 
 
 def plain_cell(text: str | None) -> Any:
