@@ -23,9 +23,9 @@ inline Index row_grain(const Modes& modes) {
 }
 
 // A sum of squares against its usual value, as a signed square of Fisher's normal approximation.
-inline double scatter_evidence(double found, double usual) {
-  const double apart = std::sqrt(std::max(found, 0.0)) - std::sqrt(usual);
-  return found == found ? 2 * apart * std::abs(apart) : kInfinity;
+inline Vec scatter_evidence(Vec found, Vec usual) {
+  const Vec apart = sqrt(max(found, Vec{})) - sqrt(usual);
+  return found == found ? 2 * apart * abs(apart) : splat(kInfinity);
 }
 
 // M is the number of channels, or 0 for any.
@@ -46,6 +46,7 @@ class Block {
     constexpr Index kWhole = kTile * kLanes;
     const Index m = width(), padded = (count + kWhole - 1) / kWhole * kWhole;
     vectors_ = padded / kLanes;
+    ahead_ = reinterpret_cast<std::uintptr_t>(rows + count * m);
     double* __restrict cells = reinterpret_cast<double*>(columns_.data());
     for (Index r = 0; r < count; ++r) {
       for (Index j = 0; j < m; ++j) cells[j * kBlockRows + r] = rows[r * m + j];
@@ -74,7 +75,10 @@ class Block {
         for (Index j = 0; j < M; ++j) w[i][j] = splat(whitener[i * M + j]);
       }
       const Vec* x = columns_.data();
+      // The next block is fetched meanwhile: memory would otherwise idle through the arithmetic.
+      const std::uintptr_t ahead = ahead_ + k % M * kBlockRows * sizeof(double);
       for (Index v = 0; v < n; ++v) {
+        __builtin_prefetch(reinterpret_cast<const void*>(ahead + v * sizeof(Vec)));
         Vec d[M], total{};
 #pragma GCC unroll 8
         for (Index i = 0; i < M; ++i) {
@@ -136,6 +140,7 @@ class Block {
   std::vector<Vec> columns_, centred_;
   Mask usable_[kBlockVectors];
   Index vectors_ = 0;
+  std::uintptr_t ahead_ = 0;
 };
 
 }  // namespace incipient::INCIPIENT_ISA

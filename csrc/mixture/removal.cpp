@@ -147,7 +147,7 @@ class Removal {
       const double over = t2 - limits_.shift.row(k)[std::min(n, limits_.shift.columns) - 1];
       if (over > excess) excess = over, strangest = k;
     }
-    if (count > present && scatter_evidence(scatter, usual) > limits_.scatter) {
+    if (count > present && scatter_evidence(splat(scatter), splat(usual))[0] > limits_.scatter) {
       // The row furthest from its mode's centre: a window's own mean follows its guilty rows.
       Remainder::Choice furthest{-kInfinity, 0};
       Index its_mode = -1;

@@ -21,10 +21,10 @@ class ModeSweep {
         whiteners_(across(modes.whiteners, width() * width())),
         bias_(across(habits.bias, width())),
         support_(across(habits.support, 1)),
-        scatter_(across(habits.scatter, 1)),
         trust_(across(habits.trust, 1)),
         zero_(size()),
         forward_(size()),
+        tested_(groups_ * kLanes),
         penalty_(modes.size + 1) {
     for (Index present = 1; present <= modes.size; ++present) {
       penalty_[present] = 2 * std::log(present);
@@ -32,27 +32,32 @@ class ModeSweep {
   }
 
   void run(Index begin, Index end) {
-    const Index most = group_size(end - begin, size() * sizeof(Vec));
+    finished_ = begin;
     for (Index first = begin, last; first < end; first = last) {
       last = assign_run(first, end);
-      for_each_group(windows_, first, last, most, [&](Index a, Index b, Index pivot) {
-        if (Index(backward_.size()) < (b - a) * size()) backward_.resize((b - a) * size());
-        const Vec* sums = zero_.data();
-        for (Index i = b - 1, edge = pivot; i >= a; edge = windows_.start[i--]) {
-          add(sums, &backward_[(i - a) * size()], edge - 1, edge - windows_.start[i], -1);
-          sums = &backward_[(i - a) * size()];
+      for (Index i = first; i < last;) {
+        // A short window is added up faster than it could share its sums.
+        for (; i < last && length(i) <= kShort; ++i) {
+          add(zero_.data(), forward_.data(), windows_.start[i], length(i), 1);
+          test_each_mode(zero_.data(), forward_.data());
         }
-        sums = zero_.data();
-        for (Index i = a, edge = pivot; i < b; edge = windows_.stop[i++]) {
-          add(sums, forward_.data(), edge, windows_.stop[i] - edge, 1);
-          sums = forward_.data();
-          finish(i, &backward_[(i - a) * size()], sums);
-        }
-      });
+        const Index from = i;
+        while (i < last && length(i) > kShort) ++i;
+        if (i > from) sweep(from, i);
+      }
     }
+    finish();
   }
 
  private:
+  static constexpr Index kShort = 16;
+
+  // For each mode of a group: its rows in a window, their trusted T², and their scatter.
+  struct Tested {
+    Vec count, t2, scatter;
+  };
+
+  Index length(Index i) const { return windows_.stop[i] - windows_.start[i]; }
   Index width() const { return M ? M : rows_.columns; }
   // A group of modes has sums of x - centre for each channel, then of |z|², then of 1.
   Index stride() const { return width() + 2; }
@@ -60,13 +65,13 @@ class ModeSweep {
 
   // (modes, count) as (groups, count) vectors.
   std::vector<Vec> across(const double* values, Index count) const {
-    std::vector<Vec> turned(groups_ * count);
+    std::vector<Vec> found(groups_ * count);
     for (Index k = 0; k < modes_.size; ++k) {
       for (Index i = 0; i < count; ++i) {
-        turned[k / kLanes * count + i][k % kLanes] = values[k * count + i];
+        found[k / kLanes * count + i][k % kLanes] = values[k * count + i];
       }
     }
-    return turned;
+    return found;
   }
 
   // Assigns the rows of a run of windows that touch, short enough to stay in the cache. Returns
@@ -109,15 +114,32 @@ class ModeSweep {
     }
   }
 
-  void finish(Index window, const Vec* back, const Vec* front) const {
+  void sweep(Index first, Index last) {
+    const Index most = group_size(last - first, size() * sizeof(Vec));
+    for_each_group(windows_, first, last, most, [&](Index a, Index b, Index pivot) {
+      if (Index(backward_.size()) < (b - a) * size()) backward_.resize((b - a) * size());
+      const Vec* sums = zero_.data();
+      for (Index i = b - 1, edge = pivot; i >= a; edge = windows_.start[i--]) {
+        add(sums, &backward_[(i - a) * size()], edge - 1, edge - windows_.start[i], -1);
+        sums = &backward_[(i - a) * size()];
+      }
+      sums = zero_.data();
+      for (Index i = a, edge = pivot; i < b; edge = windows_.stop[i++]) {
+        add(sums, forward_.data(), edge, windows_.stop[i] - edge, 1);
+        sums = forward_.data();
+        test_each_mode(&backward_[(i - a) * size()], sums);
+      }
+    });
+  }
+
+  // Of the next window, whose sums are in two parts.
+  void test_each_mode(const Vec* back, const Vec* front) {
     const Index m = width();
-    double count = 0, most = 0, highest = -1, its_rows = 0, scatter = 0, usual = 0;
-    Index present = 0, commonest = 0, strangest = 0;
     for (Index g = 0; g < groups_; ++g, back += stride(), front += stride()) {
       const Vec n = back[m + 1] + front[m + 1];
-      if (!any(n > 0)) continue;
       Vec plain{}, shifted{};
-      for (Index i = 0; i < m; ++i) {
+      const bool present = M || any(n > 0);
+      for (Index i = 0; present && i < m; ++i) {
         Vec z{};
         for (Index j = 0; j <= i; ++j) z += whiteners_[(g * m + i) * m + j] * (back[j] + front[j]);
         const Vec apart = z - n * bias_[g * m + i];
@@ -125,41 +147,61 @@ class ModeSweep {
         shifted += apart * apart;
       }
       const Vec both = n + support_[g], scale = 1 / (n * both);
-      Vec t2 = shifted * support_[g] * scale * trust_[g];
-      t2 = t2 == t2 ? t2 : splat(kInfinity);
-      const Vec within = back[m] + front[m] - plain * both * scale;
-      const Vec expected = (n - 1) * scatter_[g];
-      for (unsigned left = set_lanes(n > 0); left; left &= left - 1) {
-        const int lane = __builtin_ctz(left);
-        const Index k = g * kLanes + lane;
-        ++present;
-        count += n[lane];
-        scatter += within[lane];
-        usual += expected[lane];
-        commonest = n[lane] > most ? k : commonest;
-        most = std::max(most, n[lane]);
-        strangest = t2[lane] > highest ? k : strangest;
-        its_rows = t2[lane] > highest ? n[lane] : its_rows;
-        highest = std::max(highest, t2[lane]);
-      }
+      tested_[g * kLanes + waiting_] = {n, shifted * support_[g] * trust_[g] * scale,
+                                        back[m] + front[m] - plain * both * scale};
     }
-    const double both = its_rows + habits_.support[strangest];
-    const double f = highest * (both - m - 1) / (habits_.trust[strangest] * (both - 2) * m);
-    out_.count[window] = static_cast<Index>(count);
-    out_.mode[window] = present ? commonest : kNotANumber;
-    out_.f[window] = present ? f : kNotANumber;
-    out_.shift[window] = present ? highest - penalty_[present] : kNotANumber;
-    out_.scatter[window] = count > present ? scatter_evidence(scatter, usual) : kNotANumber;
-    out_.strangest[window] = strangest;
+    if (++waiting_ == kLanes) finish();
   }
 
-  static unsigned set_lanes(Mask mask) {
+  // Combines the modes' tests for the windows that wait. From here on a lane holds a window.
+  void finish() {
+    Vec count{}, most{}, commonest{}, present{}, penalty{}, scatter{}, usual{};
+    Vec highest = splat(-1), both{}, trust{};
+    Mask strangest{};
+    for (Index k = 0; k < modes_.size; ++k) {
+      const Tested* of_window = &tested_[k / kLanes * kLanes];
+      const Vec n = turned(&of_window->count, k % kLanes);
+      const Mask here = n > 0;
+      Vec t2 = turned(&of_window->t2, k % kLanes);
+      t2 = t2 == t2 ? t2 : splat(kInfinity);
+      count += n;
+      present = here ? present + 1 : present;
+      scatter = here ? scatter + turned(&of_window->scatter, k % kLanes) : scatter;
+      usual = here ? usual + (n - 1) * habits_.scatter[k] : usual;
+      commonest = n > most ? splat(k) : commonest;
+      most = max(n, most);
+      const Mask higher = here & (t2 > highest);
+      highest = higher ? t2 : highest;
+      strangest = higher ? Mask{} + k : strangest;
+      both = higher ? n + habits_.support[k] : both;
+      trust = higher ? splat(habits_.trust[k]) : trust;
+    }
+    for (int lane = 0; lane < kLanes; ++lane) penalty[lane] = penalty_[Index(present[lane])];
+    const double m = width();
+    const Vec f = highest * (both - m - 1) / (trust * (both - 2) * m), none = splat(kNotANumber);
+    store_first(out_.mode + finished_, count > 0 ? commonest : none, waiting_);
+    store_first(out_.f + finished_, count > 0 ? f : none, waiting_);
+    store_first(out_.shift + finished_, count > 0 ? highest - penalty : none, waiting_);
+    const Vec evidence = count > present ? scatter_evidence(scatter, usual) : none;
+    store_first(out_.scatter + finished_, evidence, waiting_);
+    for (Index lane = 0; lane < waiting_; ++lane, ++finished_) {
+      out_.count[finished_] = static_cast<Index>(count[lane]);
+      out_.strangest[finished_] = strangest[lane];
+    }
+    waiting_ = 0;
+  }
+
+  // One lane of a field, from each of kLanes consecutive `Tested`.
+  static Vec turned(const Vec* field, Index lane) {
+    const double* cell = reinterpret_cast<const double*>(field) + lane;
+    constexpr Index s = sizeof(Tested) / sizeof(double);
 #if defined(__AVX512F__)
-    return _mm512_movepi64_mask(reinterpret_cast<__m512i>(mask));
+    return Vec{cell[0],     cell[s],     cell[2 * s], cell[3 * s],
+               cell[4 * s], cell[5 * s], cell[6 * s], cell[7 * s]};
+#elif defined(__AVX2__)
+    return Vec{cell[0], cell[s], cell[2 * s], cell[3 * s]};
 #else
-    unsigned bits = 0;
-    for (int lane = 0; lane < kLanes; ++lane) bits |= mask[lane] & (1u << lane);
-    return bits;
+    return Vec{cell[0], cell[s]};
 #endif
   }
 
@@ -170,11 +212,13 @@ class ModeSweep {
   const ModeTests out_;
   Block<M> block_;
   const Index groups_;
-  const std::vector<Vec> centres_, whiteners_, bias_, support_, scatter_, trust_, zero_;
+  const std::vector<Vec> centres_, whiteners_, bias_, support_, trust_, zero_;
   std::vector<Vec> forward_, backward_;
+  std::vector<Tested> tested_;
   std::vector<double> penalty_, distance_;
   std::vector<Index> mode_;
-  Index base_ = 0;  // the row that mode_ and distance_ begin at
+  Index base_ = 0;                    // the row that mode_ and distance_ begin at
+  Index finished_ = 0, waiting_ = 0;  // windows
 };
 
 }  // namespace

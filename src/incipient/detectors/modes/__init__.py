@@ -1,0 +1,1 @@
+"""The parts of `ModeMixture`: choosing the modes, and testing windows against them."""
