@@ -7,6 +7,7 @@ void bind_spectrum(py::module_);
 void bind_dynamics(py::module_);
 void bind_calibration(py::module_);
 void bind_preparation(py::module_);
+void bind_shape(py::module_);
 void bind_entropy(py::module_);
 void bind_projection(py::module_);
 void bind_mixture(py::module_);
@@ -21,6 +22,7 @@ PYBIND11_MODULE(_core, module) {
   bind_dynamics(module.def_submodule("dynamics"));
   bind_calibration(module.def_submodule("calibration"));
   bind_preparation(module.def_submodule("preparation"));
+  bind_shape(module.def_submodule("shape"));
   bind_entropy(module.def_submodule("entropy"));
   bind_projection(module.def_submodule("projection"));
   bind_mixture(module.def_submodule("mixture"));

@@ -24,6 +24,9 @@ ESTIMATORS = DETECTORS | {
     "swarm-svc": "segments.swarm_svc.SwarmSVC",
 }
 
+# Methods that only AutoDetector uses. They are not public.
+MEMBERS = {"residuals": "detectors.residuals.Residuals", "novelty": "detectors.novelty.Novelty"}
+
 # Records that may stand among an estimator's settings, by their `variant` name.
 SETTINGS = {"cleaning": "telemetry.cleaning.Cleaning"}
 

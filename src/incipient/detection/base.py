@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,10 +16,11 @@ from incipient._text import listed
 from incipient._types import Floats, Ints, PathLike
 from incipient.detection.dynamics import MOST_LAGS
 from incipient.detection.fitting import fit_model
+from incipient.detection.grid import NO_ROWS
 from incipient.detection.method import History, Reference
 from incipient.detection.model import Model
 from incipient.detection.monitor import Monitor
-from incipient.detection.nominal import Nominal, as_stretches, channel_names
+from incipient.detection.nominal import Nominal, as_stretches
 from incipient.detection.result import Result
 from incipient.detection.scoring import Position, score_rows
 from incipient.detection.sizing import automatic_window
@@ -58,8 +59,9 @@ class Detector(BaseEstimator):
     max_gap : duration, optional
         Rows further apart are not neighbours; by default ten times the usual interval.
     cleaning : Cleaning, optional
-    persistence : int
-        The alarms that it takes to raise an event.
+    persistence : int or "auto"
+        The alarms that it takes to raise an event. "auto" is three, or fewer if windows overlap so
+        little that one wild row could not give three.
     hysteresis : float
         An event stays open while p is below this many times the false-alarm rate.
     n_jobs : int
@@ -75,7 +77,7 @@ class Detector(BaseEstimator):
     lags: int = 3
     max_gap: SpanLike | None = None
     cleaning: Cleaning | None = None
-    persistence: int = 1
+    persistence: int | str = 1
     hysteresis: float = 5.0
     n_jobs: int | None = 1
 
@@ -86,6 +88,7 @@ class Detector(BaseEstimator):
     _filtered: ClassVar[bool] = True  # under the calibrated rule
     _standardised: ClassVar[bool] = True  # false spares a pass, if the method minds no units
     _most_calibration_windows: ClassVar[int] = 50_000
+    _steps_in_a_window: ClassVar[int] = 10  # when the step is "auto"
 
     def _learn(self, history: History) -> Reference:
         """Check the method's own settings, and learn its reference model."""
@@ -98,31 +101,37 @@ class Detector(BaseEstimator):
     def _automatic_window(self, nominal: Nominal, columns: Ints) -> int:
         return automatic_window(nominal, columns)
 
+    def _least_rows(self) -> int | None:
+        return None if self.min_samples is None else as_count(self.min_samples, "min_samples")
+
+    def _differenced(self, nominal: Nominal) -> Ints:
+        if not isinstance(self.cleaning, Cleaning | None):
+            raise InputError(f"cleaning must be an incipient.Cleaning, not {self.cleaning!r}")
+        wanted = self.cleaning.difference if self.cleaning else ()
+        return nominal.columns(wanted) if wanted else NO_ROWS
+
     def _plans(self, nominal: Nominal) -> list[Plan]:
         """What to train. A detector made of others returns theirs."""
-        names = nominal.schema.channels
-        wanted = names if self.channels is None else channel_names(self.channels, nominal.given)
-        position = {name: j for j, name in enumerate(names)}
-        if missing := [name for name in wanted if name not in position]:
-            raise InputError(f"the data has no channel {listed(missing)}; it has {listed(names)}")
-        columns = np.array([position[name] for name in wanted], np.int64)
+        columns = nominal.columns(self.channels)
         calibrated = as_choice(self.rule, "rule", self._rules) == "calibrated"
         if as_count(self.lags, "lags", 0) > MOST_LAGS:
             raise InputError(f"lags must be at most {MOST_LAGS}, not {self.lags}")
-        if not isinstance(self.cleaning, Cleaning | None):
-            raise InputError(f"cleaning must be an incipient.Cleaning, not {self.cleaning!r}")
-        least = None if self.min_samples is None else as_count(self.min_samples, "min_samples")
-        window = _span(self.window, "window") or Span(
-            max(self._automatic_window(nominal, columns), least or 1)
+        differenced = np.intersect1d(self._differenced(nominal), columns)
+        cleaning = replace(
+            self.cleaning or Cleaning(),
+            difference=tuple(nominal.schema.channels[j] for j in differenced),
+        )
+        window = parse_span(self.window, "window") or Span(
+            max(self._automatic_window(nominal, columns), self._least_rows() or 1)
         )
         plan = Plan(
             name=f"{self._Reference.variant}[{str(window).removesuffix(' rows')}]",
             learn=self._learn,
             columns=columns,
             window=window,
-            min_samples=least,
+            min_samples=self._least_rows(),
             fewest_rows=self._fewest_rows(),
-            cleaning=self.cleaning or Cleaning(),
+            cleaning=cleaning,
             lags=int(self.lags) if calibrated and self._filtered else 0,
             standardised=self._standardised,
             calibrated=calibrated,
@@ -136,9 +145,12 @@ class Detector(BaseEstimator):
         if not isinstance(self.hysteresis, numbers.Real) or not float(self.hysteresis) >= 1:
             raise InputError(f"hysteresis must be a number of at least 1, not {self.hysteresis!r}")
         settings: dict[str, Any] = {
-            "step": _span(self.step, "step"),
+            "step": parse_span(self.step, "step"),
             "rate": as_fraction(self.false_alarm_rate, "false_alarm_rate"),
-            "persistence": as_count(self.persistence, "persistence"),
+            "steps_in_a_window": self._steps_in_a_window,
+            "persistence": None
+            if self.persistence == "auto"
+            else as_count(self.persistence, "persistence"),
             "hysteresis": float(self.hysteresis),
             "threads": thread_count(self.n_jobs),
         }
@@ -195,12 +207,12 @@ class Detector(BaseEstimator):
     def describe(self) -> str:
         """What was fitted, in a few lines."""
         model = self._fitted
-        rate = f"a false-alarm rate of {self.false_alarm_rate:g}"
+        rate = f"a false-alarm rate of {10**-model.rules.threshold:g}"
         return "\n".join(
             [
                 f"{type(self).__name__} on {len(self.channels_):,} channels and "
                 f"{model.nominal_rows:,} nominal rows, "
-                + (f"at {rate}" if self.rule == "calibrated" else f"by the rule {self.rule!r}"),
+                + ("by fixed thresholds" if model.probes[0].curves is None else f"at {rate}"),
                 f"Windows of {model.grid.window}, one every {model.grid.step}",
                 *self._findings(),
             ]
@@ -209,7 +221,7 @@ class Detector(BaseEstimator):
     def _findings(self) -> list[str]:
         """Lines for `describe` on what was chosen from the data."""
         probes = self._fitted.probes
-        fixed = sorted({j for p in probes for j in np.delete(p.columns, p.varying)})
+        fixed = sorted({j for p in probes for j in np.delete(p.columns, [*p.varying, *p.commands])})
         names = listed(self.channels_[j] for j in fixed)
         return [f"Constant, so any change will alarm: {names}"] if fixed else []
 
@@ -233,5 +245,5 @@ class Detector(BaseEstimator):
         store.save_model(path, self, self._fitted)
 
 
-def _span(setting: Any, name: str) -> Span | None:
+def parse_span(setting: Any, name: str) -> Span | None:
     return None if isinstance(setting, str) and setting == "auto" else Span.parse(setting, name)

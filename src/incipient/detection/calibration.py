@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Bools, Floats
+from incipient.detection.settling import autocorrelation
 
 # The tail is the top tenth of the nominal evidence, or more where that would hold fewer
 # independent windows than this.
@@ -19,12 +19,22 @@ _TIE = 1e-6
 # rows make a heavier tail likely even where the windows have not yet shown one.
 _SHAPES = np.append(np.arange(-0.175, 0.5, 0.05), np.arange(0.55, 1.6, 0.1))
 _USUAL_PRIOR = np.exp(-0.5 * (_SHAPES / 0.08) ** 2) + 0.04 * ((_SHAPES > 0) & (_SHAPES < 1))
-_HEAVY_PRIOR = np.exp(-0.5 * ((_SHAPES - 1) / 0.3) ** 2)
+_HEAVY_PRIOR = np.exp(-0.5 * ((_SHAPES - 0.8) / 0.25) ** 2)
 # Both in units of the mean excess over the tail's start.
 _SCALES = np.geomspace(1e-3, 30, 140)
 _EXCESSES = np.geomspace(0.04, 1e5, 140)
+_EXPONENTIAL = -np.log((np.arange(32) + 0.5) / 32)  # a typical sample of unit mean
 # The share of each piece of evidence that counts as high when their overlap is measured.
 _HIGH = 0.03
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What is known of a tail before the windows are seen. See `Reference.least_scale`."""
+
+    heavy: bool = False
+    scale: float = 0.0
+    windows: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class Curve:
         expect(self.heights.min() >= 0, "probabilities are at most one")
 
     @classmethod
-    def learn(cls, evidence: Floats, overlap: float, heavy: bool = False) -> "Curve":
+    def learn(cls, evidence: Floats, overlap: float, belief: Belief) -> "Curve":
         """From the evidence of nominal windows in time order, `overlap` of which hold each row."""
         independent = len(evidence) / _memory(evidence, overlap)
         ordered = np.sort(evidence)
@@ -53,14 +63,19 @@ class Curve:
         excess = ordered[ordered > knots[-1] + _TIE * size] - knots[-1]
         share = len(excess) / len(ordered)
         # A tail narrower than this shows a repeating signal, not a precise law.
-        excess = np.maximum(excess, 0.02 * size) if excess.size else np.array([size])
-        beyond, survival = _tail(
-            excess, share * independent, _HEAVY_PRIOR if heavy else _USUAL_PRIOR
+        excess = (
+            np.maximum(excess, 0.02 * size) if excess.size else np.array([belief.scale or size])
         )
+        excess *= max(belief.scale / excess.mean(), 1)
+        beyond, survival = _tail(excess, share * independent, belief)
         # Half a window more than was seen, since the next one may be the highest yet.
         share = min((share * independent + 0.5) / (independent + 1), reached[-1])
         heights = -np.log(np.concatenate([reached, share * survival]))
         return cls(np.concatenate([knots, knots[-1] + beyond]), heights)
+
+    def weighted(self, weight: float) -> "Curve":
+        """As a test that is given `weight` times the level of the others."""
+        return Curve(self.knots, self.heights + np.log(weight))
 
     def __call__(self, evidence: Floats, threads: int = 1) -> Floats:
         return core.calibration.follow(evidence, self.knots, self.heights, threads)
@@ -69,18 +84,12 @@ class Curve:
 def _memory(evidence: Floats, overlap: float) -> float:
     """How many consecutive windows say as much about the tail as one independent window."""
     ranks = np.searchsorted(np.sort(evidence), evidence).astype(float)
-    ranks -= ranks.mean()
-    least = max(1.0, 0.5 * overlap)
-    if not ranks.any():
-        return least
-    size = fft.next_fast_len(2 * len(ranks))
-    lagged = fft.irfft(np.abs(fft.rfft(ranks, size)) ** 2, size)[: len(ranks)]
-    correlation = lagged / lagged[0]
+    least, correlation = max(1.0, 0.5 * overlap), autocorrelation(ranks)
     # High values cluster less than values in general do, about as the square of their correlation.
     return max(least, 2 * float((correlation[: np.argmax(correlation < 0.05)] ** 2).sum()) - 1)
 
 
-def _tail(excess: Floats, independent: float, prior: Floats) -> tuple[Floats, Floats]:
+def _tail(excess: Floats, independent: float, belief: Belief) -> tuple[Floats, Floats]:
     """P(excess > t) at many t, averaged over every tail law by how well it explains `excess`.
 
     Few independent excesses leave heavy and wide laws plausible, which raises the threshold.
@@ -99,10 +108,14 @@ def _tail(excess: Floats, independent: float, prior: Floats) -> tuple[Floats, Fl
         inside = np.maximum(1 + (shape / _SCALES)[..., None] * t, 1e-300)
         return -np.log(inside) / shape[..., None]
 
-    mean = log_survival(excess / unit) @ (weights / weights.sum())
-    belief = max(independent, 1.0) * ((1 + shape) * mean - np.log(_SCALES))
-    belief = np.exp(belief - belief.max()) * prior[:, None]
-    survival = np.tensordot(belief / belief.sum(), np.exp(log_survival(_EXCESSES)), 2)
+    def log_density(t: Floats, weights: np.ndarray) -> Floats:
+        return (1 + shape) * (log_survival(t / unit) @ (weights / weights.sum())) - np.log(_SCALES)
+
+    fit = max(independent, 1.0) * log_density(excess, weights)
+    if belief.windows:
+        fit += belief.windows * log_density(belief.scale * _EXPONENTIAL, np.ones(len(_EXPONENTIAL)))
+    chance = np.exp(fit - fit.max()) * (_HEAVY_PRIOR if belief.heavy else _USUAL_PRIOR)[:, None]
+    survival = np.tensordot(chance / chance.sum(), np.exp(log_survival(_EXCESSES)), 2)
     # The floor keeps the curve rising where every plausible law has ended.
     return unit * _EXCESSES, np.minimum(survival + 1e-30 / _EXCESSES, 1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
-from incipient.numerics.whitening import Whitening
+from incipient.numerics.whitening import Whitening, project
 from incipient.numerics.windows import Windows
 
 KINDS = ("shift", "noisier", "frozen", "changed relation", "no data")
@@ -25,25 +25,32 @@ class Profile:
     """Nominal rows before (`plain`) and after (`filtered`) the dynamics filter.
 
     `variance` (m,) is that of each filtered channel, and `stillest` (m,) the most rows for which
-    each kept one value.
+    each kept one value. `stray` (m,) is the root mean square of the window means of
+    `plain.residuals`.
     """
 
     plain: Whitening
     filtered: Whitening
     variance: Floats
     stillest: Ints
+    stray: Floats
 
     def __post_init__(self) -> None:
         expect(self.plain.width == self.filtered.width, "both views have the same channels")
         expect_shape(self.variance, self.plain.width)
+        expect_shape(self.stray, self.plain.width)
         expect_shape(self.stillest, self.plain.width)
 
     @classmethod
-    def learn(cls, plain: Floats, filtered: Floats, floor: float) -> "Profile":
+    def learn(cls, tiles: Windows, filtered: Floats, floor: float) -> "Profile":
+        """From windows of the plain nominal rows, and all the filtered ones."""
+        plain = tiles.rows
         before = Whitening.learn(plain, floor)
         after = before if filtered is plain else Whitening.learn(filtered, floor)
         variance = np.nan_to_num(Windows.whole(filtered).channel_moments().variance[0])
-        return cls(before, after, variance, np.array([longest_still(x) for x in plain.T]))
+        means = project(tiles.means()[1], before.residuals, before.centre)
+        stray = np.sqrt(np.nansum(means**2, axis=0) / max(len(tiles), 1))
+        return cls(before, after, variance, np.array([longest_still(x) for x in plain.T]), stray)
 
     def diagnose(
         self, plain: Windows, filtered: Windows, shares: Floats, hint: str | None
@@ -72,7 +79,7 @@ class Profile:
         kind = np.where(shifted, SHIFT, np.where(louder & (variance > 1), NOISIER, RELATION))
         still = plain.still_rows()
         still[(still <= _FROZEN_FACTOR * self.stillest) | (still < _FROZEN_ROWS)] = 0
-        frozen = still.any(axis=1)
+        frozen = still.max(axis=1) > 0
         kind[frozen], onset[frozen] = FROZEN, (plain.stop - still.max(axis=1))[frozen]
         return np.where(frozen[:, None], still > 0, shares), kind, onset
 

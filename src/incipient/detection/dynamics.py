@@ -81,7 +81,7 @@ def _prediction_error(lagged: Floats) -> Floats:
         taps[past] = -np.linalg.solve(
             products[past, past] + _RIDGE * np.eye(order), products[past, 0]
         )
-        variance = max(taps @ products @ taps, _RIDGE**2)
+        variance = max(taps @ products @ taps, _RIDGE)
         if np.log(variance) + order * cost < lowest:
             best, lowest = taps / np.sqrt(variance), np.log(variance) + order * cost
     return best

@@ -18,9 +18,9 @@ from incipient.errors import warn
 from incipient.numerics.windows import Windows
 from incipient.telemetry.spans import Span
 
-_STEPS_IN_A_WINDOW = 10
+_PERSISTENCE = 3
 # The history supports a rate when it would be expected to hold this many false alarms.
-_LEAST_EXPECTED = 0.3
+_LEAST_EXPECTED = 0.2
 
 
 def fit_model(
@@ -28,15 +28,17 @@ def fit_model(
     nominal: Nominal,
     *,
     step: Span | None,
+    steps_in_a_window: int,
     rate: float,
-    persistence: int,
+    persistence: int | None,
     hysteresis: float,
     threads: int,
 ) -> Model:
     """Train every plan, and calibrate them together. Windows end where the shortest plan's do."""
     lengths = [nominal.convert(plan.window, timed=False).size for plan in plans]
-    window = plans[int(np.argmin(lengths))].window
-    step = step or Span(max(1, window.size // _STEPS_IN_A_WINDOW), window.timed)
+    plans = [plans[i] for i in np.argsort(lengths, kind="stable")]
+    window = plans[0].window
+    step = step or Span(max(1, window.size // steps_in_a_window), window.timed)
     grid = Grid(window, nominal.convert(step, window.timed))
     ends = calibration_ends(nominal, min(lengths), min(plan.most_windows for plan in plans))
     trained = []
@@ -50,6 +52,11 @@ def fit_model(
     if plans[0].calibrated:
         pieces = sum(len(probe.curves or ()) for probe in probes)
         tests = multiplicity(np.any([each.high for each in trained], axis=0), max(pieces, 1))
+        tests += sum(
+            plan.weights.get(name, 1) - 1
+            for plan, probe in zip(plans, probes, strict=True)
+            for name in probe.curves or ()
+        )
         _warn_if_short(max(each.windows for each in trained), rate)
     else:
         rate = _published_level(probes[0]) or rate
@@ -57,6 +64,8 @@ def fit_model(
     touched: Counter[str] = Counter()
     for each in {each.probe.columns.tobytes(): each for each in trained}.values():
         touched.update(each.touched)
+    if persistence is None:
+        persistence = int(np.clip(grid.window.size // grid.step.size - 1, 1, _PERSISTENCE))
     release = -np.log10(max(rate, min(rate * hysteresis, 0.5)))
     return Model(
         schema=nominal.schema,

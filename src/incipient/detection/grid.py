@@ -32,6 +32,12 @@ class Frame:
     origin: int
     breaks: Ints  # rows that follow a long gap
 
+    def since(self, row: int) -> "Frame":
+        time = None if self.time is None else self.time[row:]
+        return Frame(
+            self.values[row:], time, self.origin + row, self.breaks[self.breaks > row] - row
+        )
+
 
 @dataclass(frozen=True)
 class Ends:

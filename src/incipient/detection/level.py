@@ -25,13 +25,15 @@ class Level:
         expect_shape(self.spread, self.whitening.width)
 
     @classmethod
-    def learn(cls, tiles: Windows, window: int, floor: float) -> "Level":
-        whitening = Whitening.learn(tiles.rows, floor)
+    def learn(cls, tiles: Windows, window: int, floor: float, wander: Floats) -> "Level":
+        whitening = Whitening.learn(tiles.rows, floor, wander)
         squares = whitening.apply(tiles.means()[1]) ** 2
         squares = squares[np.isfinite(squares).all(axis=1)]
         # One imagined window that strays as far as a row does steadies an estimate from few, and
         # no mean is taken to be steadier than that of independent rows.
         variance = (squares.sum(axis=0) + 1 / (len(squares) + 1)) / max(len(squares), 1)
+        unseen = wander * Windows.whole(tiles.rows).channel_moments().variance[0]
+        variance += np.nan_to_num(whitening.axes**2 @ unseen)
         return cls(whitening, np.sqrt(np.maximum(variance, 1 / window)))
 
     def evidence(self, windows: Windows, window: int) -> Floats:

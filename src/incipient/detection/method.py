@@ -9,6 +9,7 @@ import numpy as np
 
 from incipient import _registry
 from incipient._types import Floats, Ints
+from incipient.errors import InputError
 from incipient.numerics.windows import Windows
 
 
@@ -27,6 +28,7 @@ class History:
     step: int  # rows from one window to the next
     calibrated: bool
     floor: float  # the least variance to believe of an axis of the correlation matrix
+    wander: Floats  # for each channel, how much more of its level may be unseen (see settling.py)
     # Set while a part is held out: what was learned from all rows. Reuse its costly choices.
     whole: "Reference | None" = None
 
@@ -62,10 +64,18 @@ class Reference(ABC):
     # What an alarm on each piece of evidence suggests: "shift", or "spread" for a change of
     # variance or relation. The pipeline looks at the rows for any that is not listed.
     hints: ClassVar[dict[str, str]] = {}
+    # The least rise in evidence that may make a window e times rarer, however alike the nominal
+    # windows were.
+    least_scale: ClassVar[float] = 0.0
+    # For evidence whose scale is known to be about that on any data: how many nominal windows'
+    # worth of belief that is.
+    prior_windows: ClassVar[float] = 0.0
+    # True spares the pipeline's own watch on the level of the unfiltered rows.
+    needs_no_level: ClassVar[bool] = False
 
     @classmethod
     def variant_class(cls, name: str) -> type["Reference"]:
-        return _registry.estimator_class(name)._Reference
+        return _registry.resolve((_registry.DETECTORS | _registry.MEMBERS)[name])._Reference
 
     @property
     @abstractmethod
@@ -90,16 +100,17 @@ class Reference(ABC):
         number of usable rows. NaN is no evidence; infinity is overwhelming evidence.
         """
 
-    @abstractmethod
     def published(self, measures: Measures) -> dict[str, tuple[Floats, float]]:
         """For the paper's rule: each test's -ln p by the paper's own law, and its level.
 
         A window alarms when any p is below its level. The levels never change.
         """
+        raise InputError(f"the method {self.variant!r} has no published rule")
 
     @abstractmethod
     def shares(self, windows: Windows, lead: str) -> Floats:
         """(k, m), not negative: each channel's part in the evidence or test named `lead`.
 
-        It is asked only of some alarmed windows. The pipeline scales the rows to sum to one.
+        It is asked only of some alarmed windows. The pipeline scales the rows to sum to one. A
+        method that finds them on its way can put them in `Measures.private["shares"]` instead.
         """

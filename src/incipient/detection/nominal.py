@@ -94,6 +94,15 @@ class Nominal:
         size = span.size * self.interval if timed else span.size / self.interval
         return Span(max(1, round(size)), timed)
 
+    def columns(self, wanted: Sequence[Any] | None) -> Ints:
+        """The places of channels given by name or by position in the data; None is all."""
+        names = self.schema.channels
+        chosen = names if wanted is None else channel_names(wanted, self.given)
+        position = {name: j for j, name in enumerate(names)}
+        if missing := [name for name in chosen if name not in position]:
+            raise InputError(f"the data has no channel {listed(missing)}; it has {listed(names)}")
+        return np.array([position[name] for name in dict.fromkeys(chosen)], np.int64)
+
     def column(self, j: int) -> Floats:
         return np.concatenate([frame.values[:, j] for frame in self.stretches])
 

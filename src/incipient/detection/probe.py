@@ -8,6 +8,7 @@ import numpy as np
 from incipient._records import expect, expect_shape
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration import Curve
+from incipient.detection.context import Context
 from incipient.detection.diagnosis import SHIFT, Profile
 from incipient.detection.dynamics import Dynamics
 from incipient.detection.grid import Ends, Frame
@@ -48,6 +49,8 @@ class Probe:
     preparation: Preparation
     varying: Ints
     constants: Floats  # the value of each other column
+    commands: Ints  # other columns that may be 0 or 1
+    context: Context | None
     window: Span
     window_rows: int
     min_samples: int
@@ -65,6 +68,11 @@ class Probe:
         expect((np.diff(self.varying) > 0).all(), "the channels are in order")
         expect_shape(self.constants, len(self.columns) - len(self.varying))
         expect(min(self.window_rows, self.min_samples) > 0, "a window has rows")
+        expect_shape(self.commands, None)
+        expect(np.isin(self.commands, self._fixed).all(), "the commands exist")
+        if self.context is not None:
+            pairs = (self.context.channel, self.varying), (self.context.command, self.commands)
+            expect(all(np.isin(a, np.arange(len(b))).all() for a, b in pairs), "the context fits")
         widths = {
             self.reference.width if self.reference else 0,
             self.profile.plain.width if self.profile else 0,
@@ -73,10 +81,10 @@ class Probe:
         }
         expect(widths == {len(self.varying)}, "every part of the model has the same channels")
 
-    @property
+    @cached_property
     def lookback(self) -> int:
         """Rows before a window's start that bear on its score."""
-        parts = self.preparation, self.dynamics, self.reference
+        parts = self.preparation, self.context, self.dynamics, self.reference
         return sum(part.lookback for part in parts if part is not None)
 
     @cached_property
@@ -91,14 +99,21 @@ class Probe:
             take_columns(frame.values, self.columns), frame.time, frame.origin, fresh, threads
         )
         prepared = Windows(values, start, stop, frame.origin, threads, frame.breaks)
-        plain = filtered = prepared.over(take_columns(values, self.varying))
+        rows = take_columns(values, self.varying)
+        if self.context is not None:
+            rows = self.context.apply(rows, values[:, self.commands], frame.breaks, threads)
+        plain = filtered = prepared.over(rows)
         if self.dynamics is not None:
             filtered = plain.over(self.dynamics.apply(plain.rows, frame.breaks, threads))
         return prepared, plain, filtered, touched
 
     def look(self, frame: Frame, ends: Ends, threads: int, fresh: int) -> Look:
+        """Rows from `fresh` on are new. The look's own frame may begin later than `frame`."""
         start = ends.starts(self.window, frame)
-        prepared, plain, filtered, touched = self.views(frame, start, ends.stop, threads, fresh)
+        low = max(int(start.min(initial=fresh)) - self.lookback - 1, 0)
+        prepared, plain, filtered, touched = self.views(
+            frame.since(low) if low else frame, start - low, ends.stop - low, threads, fresh - low
+        )
         valid, surprise, measures = np.ones(len(start), bool), {}, None
         if self.reference is not None:
             measures = self.reference.measure(filtered)
@@ -119,9 +134,17 @@ class Probe:
             surprise[CONSTANT] = np.where(moved.any(axis=1), _CERTAIN + moved.sum(axis=1), 0.0)
         return Look(prepared, plain, filtered, valid, surprise, measures, touched)
 
+    def _steady(self, values: Floats) -> Floats:
+        """The columns that must not move. A command counts as 0 while it is 0 or 1."""
+        if not self.commands.size:
+            return take_columns(values, self._fixed)
+        rows = values.take(self._fixed, axis=1)
+        rows[(rows == 1) & np.isin(self._fixed, self.commands)] = 0
+        return rows
+
     def _moved(self, prepared: Windows) -> tuple[Floats, Bools]:
         """The fewest values that a constant channel has in each window, and which changed."""
-        found = prepared.over(take_columns(prepared.rows, self._fixed)).channel_moments()
+        found = prepared.over(self._steady(prepared.rows)).channel_moments()
         furthest = np.maximum(found.highest - self.constants, self.constants - found.lowest)
         return found.size.min(axis=1), furthest > CONSTANT_TOLERANCE * np.abs(self.constants)
 
@@ -135,7 +158,8 @@ class Probe:
         return best
 
     def explain(self, look: Look, which: Ints) -> tuple[Floats, Ints, Ints]:
-        """For some alarmed windows: the share of each of our columns, the kind, and the onset."""
+        """For some alarmed windows: the share of each of our columns, the kind, and the row of
+        the whole series at which it began."""
         names = list(look.surprise)
         lead = np.nan_to_num([look.surprise[name][which] for name in names], nan=-1).argmax(axis=0)
         shares = np.zeros((len(which), len(self.columns)))
@@ -147,21 +171,29 @@ class Probe:
                 shares[np.ix_(these, self._fixed)] = self._moved(prepared)[1]
                 onset[these] = self._first_moves(prepared)
                 continue
-            assert self.reference is not None and self.profile is not None
+            assert self.reference and self.profile and look.measures
             plain, filtered = look.plain.take(which[these]), look.filtered.take(which[these])
             hint: str | None
             if name == LEVEL and self.level is not None:
                 found, hint = self.level.shares(plain), "level"
             else:
-                found, hint = self.reference.shares(filtered, name), self.reference.hints.get(name)
+                known = look.measures.private.get("shares")
+                found = (
+                    self.reference.shares(filtered, name) if known is None else known[which[these]]
+                )
+                hint = self.reference.hints.get(name)
             if (lost := ~(np.isfinite(found).all(axis=1) & found.any(axis=1))).any():
                 found[lost] = self._furthest(plain.take(lost))
             found, kind[these], onset[these] = self.profile.diagnose(plain, filtered, found, hint)
             shares[np.ix_(these, self.varying)] = found
-        return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300), kind, onset
+        return (
+            shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300),
+            kind,
+            onset + look.plain.origin,
+        )
 
     def _first_moves(self, prepared: Windows) -> Ints:
-        rows = take_columns(prepared.rows, self._fixed)
+        rows = self._steady(prepared.rows)
         apart = np.abs(rows - self.constants) > CONSTANT_TOLERANCE * np.abs(self.constants)
         moved = np.append(np.flatnonzero((apart & np.isfinite(rows)).any(axis=1)), len(rows))
         return np.minimum(moved[np.searchsorted(moved, prepared.start)], prepared.stop - 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from incipient._types import Floats, Ints
+from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration import combine
 from incipient.detection.grid import NO_ROWS, Cursor, Ends, Frame, find_breaks
 from incipient.detection.model import Model
@@ -65,13 +65,21 @@ def _score(
 ) -> Result:
     k, single = len(ends.stop), len(model.probes) == 1
     best, leader = np.full(k, -1.0), np.zeros(k, np.int64)
+    start = ends.starts(model.grid.window, frame)
     statistics: dict[str, Floats] = {}
     details: dict[str, np.ndarray] = {}
     touched: Counter[str] = Counter()
     counted: set[bytes] = set()
-    absences = []
+    absences: list[tuple[Ints, Ints, Bools]] = []
+    covered = np.zeros(len(model.schema.channels), bool)
     for number, probe in enumerate(model.probes):
         look = probe.look(frame, ends, threads, fresh)
+        # Probes come shortest first. A longer one must not vouch for a window that is nearly empty
+        # or a channel that has stopped, nor go on missing that once it is back.
+        if number:
+            look.valid[ends.stop - start < model.probes[0].min_samples] = False
+        for columns, which, gone in absences:
+            look.valid[which[gone[:, np.isin(columns, probe.columns)].any(axis=1)]] = False
         surprise = probe.strongest(look)
         if number:
             leader[surprise > best] = number
@@ -89,14 +97,15 @@ def _score(
                     found if complete else np.where(look.valid, found, np.nan)
                 )
             details |= {prefix + name: found for name, found in look.measures.details.items()}
-        if not complete:
-            absences.append((probe.columns, *probe.absent(look)))
+        if not complete and not covered[probe.columns].all():
+            which, gone = probe.absent(look)
+            absences.append((probe.columns, which, gone & ~covered[probe.columns]))
+        covered[probe.columns] = True
 
     valid = best >= 0
     surprise = combine(np.where(valid, best, np.nan), model.tests)
     score = surprise / _LN10
     alarm = score > model.rules.threshold
-    start = look.prepared.start if single else ends.starts(model.grid.window, frame)
     chosen = _worth_explaining(model, np.flatnonzero(alarm), start, ends.stop, frame, alarm_stop)
     start_time, stop_time = _times(model, frame, ends, start)
     return Result(
@@ -148,9 +157,9 @@ def _explain(
         order = np.argsort(-shares, axis=1, kind="stable")[:, :MOST_CHANNELS]
         notes.channels[these, : order.shape[1]] = probe.columns[order]
         notes.shares[these, : order.shape[1]] = np.take_along_axis(shares, order, axis=1)
-        notes.onset[these] = onset + frame.origin
+        notes.onset[these] = onset
         if frame.time is not None:
-            notes.onset_time[these] = frame.time[onset]
+            notes.onset_time[these] = frame.time[onset - frame.origin]
     return notes
 
 

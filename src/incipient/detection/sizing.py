@@ -1,10 +1,10 @@
 """Choosing a window from the nominal data alone."""
 
 import numpy as np
-from scipy import fft
 
 from incipient._types import Floats
 from incipient.detection.nominal import Nominal
+from incipient.detection.settling import autocorrelation
 
 # A history of this many windows supports a false-alarm rate of 1%.
 _WINDOWS_WANTED = 50
@@ -49,10 +49,9 @@ def period_of(channel: Floats) -> tuple[float, float]:
         return 0.0, 0.0
     x = (np.clip(x, low, high) - low) / (high - low)
     x = np.where(present, x - x[present].mean(), 0)
-    size = fft.next_fast_len(2 * len(x))
-    lagged = fft.irfft(np.abs(fft.rfft(x, size)) ** 2, size)[: len(x) // 4]
+    lagged = autocorrelation(x)[: len(x) // 4]
     # The autocorrelation must first fall below zero: a slow drift never comes back.
-    after = np.where(np.maximum.accumulate(lagged < 0), lagged / lagged[0], 0)
+    after = np.where(np.maximum.accumulate(lagged < 0), lagged, 0)
     if after.max() <= 0:
         return 0.0, 0.0
     first = int(np.argmax(after > 0.85 * after.max()))

@@ -1,7 +1,7 @@
 """Fitting probes, and calibrating them together on windows that each was not fitted on."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 
@@ -9,13 +9,15 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import Bools, Floats, Ints
-from incipient.detection.calibration import Curve, is_high
+from incipient.detection.calibration import Belief, Curve, is_high
+from incipient.detection.context import Context
 from incipient.detection.diagnosis import Profile
 from incipient.detection.dynamics import Dynamics
 from incipient.detection.level import Level
 from incipient.detection.method import History, Reference
 from incipient.detection.nominal import LARGEST_VALUE, Nominal
 from incipient.detection.probe import CONSTANT_TOLERANCE, Probe, gather_evidence, take_columns
+from incipient.detection.settling import wander
 from incipient.detection.wild import has_heavy_tails, wild_values
 from incipient.errors import InputError
 from incipient.numerics.whitening import variance_floor
@@ -47,6 +49,10 @@ class Plan:
     standardised: bool
     calibrated: bool
     most_windows: int  # that calibration can afford to score
+    # Evidence that gets more than one equal part of the false-alarm rate, and how many.
+    weights: dict[str, float] = field(default_factory=dict)
+    keeps_constants: bool = False  # the method itself watches channels that were constant
+    commands: tuple[int, ...] = ()  # those of `columns` that are context, and not watched
 
 
 @dataclass(frozen=True)
@@ -72,9 +78,15 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
     if empty := [names[j] for j in np.flatnonzero(whole.size[0] == 0)]:
         raise InputError(f"cleaning leaves no nominal values of {listed(empty)}: give more history")
     fixed = whole.highest[0] - whole.lowest[0] <= CONSTANT_TOLERANCE * np.abs(whole.lowest[0])
+    fixed &= not plan.keeps_constants
+    commands = np.flatnonzero(np.isin(plan.columns, plan.commands))
+    fixed[commands], whole.lowest[0, commands] = True, 0
     varying = np.flatnonzero(~fixed)
     plain = filtered = take_columns(values, varying)
 
+    context = Context.learn(plain, values[:, commands]) if commands.size else None
+    if context is not None:
+        plain = filtered = context.apply(plain, values[:, commands], nominal.breaks, threads)
     dynamics = None
     if varying.size and (plan.lags or plan.standardised):
         dynamics = Dynamics.learn(plain, nominal.breaks, plan.lags)
@@ -101,6 +113,8 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
         preparation=preparation,
         varying=varying,
         constants=whole.lowest[0, fixed],
+        commands=commands,
+        context=context,
         window=plan.window,
         window_rows=window_rows,
         min_samples=min_samples,
@@ -114,12 +128,14 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
     keep = usable[tile_stop] - usable[tile_start] >= min_samples
     tiles = Windows(filtered, tile_start[keep], tile_stop[keep], 0, threads, nominal.breaks)
     floor = variance_floor(int(usable[-1]), len(varying))
-    history = History(tiles, [names[j] for j in varying], window_rows, step, plan.calibrated, floor)
+    history = History(
+        tiles, [names[j] for j in varying], window_rows, step, plan.calibrated, floor, wander(plain)
+    )
     reference = plan.learn(history)
     level = None
-    if dynamics is not None and dynamics.lookback:
-        level = Level.learn(tiles.over(plain), window_rows, floor)
-    profile = Profile.learn(plain, filtered, floor)
+    if dynamics is not None and dynamics.lookback and not reference.needs_no_level:
+        level = Level.learn(tiles.over(plain), window_rows, floor, history.wander)
+    profile = Profile.learn(tiles.over(plain), filtered, floor)
     probe = make_probe(dynamics=dynamics, reference=reference, profile=profile, level=level)
     if not plan.calibrated:
         return Trained(probe, windows, high, wild, touched)
@@ -131,12 +147,14 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
     scored = replace(tiles, start=start[valid], stop=stop[valid])
     parts = list(_cross_fit(plan, probe, replace(history, whole=reference), plain, scored))
     overlap = len(scored) / windows
-    heavy = has_heavy_tails(filtered)
+    belief = Belief(has_heavy_tails(filtered), reference.least_scale, reference.prior_windows)
     curves = {}
     for name in parts[0]:
         evidence = np.minimum(np.concatenate([part[name] for part in parts]), LARGEST_VALUE)
         if (known := np.isfinite(evidence)).sum() >= FEWEST_WINDOWS:
-            curves[name] = Curve.learn(evidence[known], overlap, heavy)
+            curves[name] = Curve.learn(evidence[known], overlap, belief).weighted(
+                plan.weights.get(name, 1)
+            )
             high[valid] |= is_high(evidence)
     return Trained(replace(probe, curves=curves), windows, high, wild, touched)
 
@@ -145,7 +163,10 @@ def _prepare(
     plan: Plan, nominal: Nominal, names: list[str], threads: int
 ) -> tuple[Preparation, Floats, dict[str, int]]:
     stretches = [(take_columns(f.values, plan.columns), f.time) for f in nominal.stretches]
-    enumerated = [name in nominal.schema.labels for name in names]
+    enumerated = [
+        name in nominal.schema.labels or j in plan.commands
+        for name, j in zip(names, plan.columns, strict=True)
+    ]
     preparation = Preparation.learn(stretches, names, plan.cleaning, nominal.max_gap, enumerated)
     parts, counts = zip(
         *(preparation.apply(v, t, 0, 0, threads) for v, t in stretches), strict=True
@@ -234,7 +255,9 @@ def _cross_fit(
             rows = rest if history.rows is plain else _without(history.rows, low, high)
             reference = plan.learn(replace(history, tiles=others.over(rows)))
             if level is not None:
-                level = Level.learn(others.over(rest), probe.window_rows, history.floor)
+                level = Level.learn(
+                    others.over(rest), probe.window_rows, history.floor, history.wander
+                )
         measures = reference.measure(windows)
         yield gather_evidence(reference, measures, level, windows.over(plain), probe.window_rows)
 

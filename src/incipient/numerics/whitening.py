@@ -48,10 +48,17 @@ class Whitening:
         expect_shape(self.padding, self.width)
 
     @classmethod
-    def learn(cls, rows: Floats, floor: float = COLLINEAR) -> "Whitening":
-        """From the complete rows of (rows, m). No axis is given less variance than `floor`."""
+    def learn(
+        cls, rows: Floats, floor: float = COLLINEAR, extra: Floats | None = None
+    ) -> "Whitening":
+        """From the complete rows of (rows, m). No axis is given less variance than `floor`.
+
+        Each channel is given `extra` (m,) times its variance on top, unrelated to the others.
+        """
         _, mean, covariance = Windows.whole(rows).joint_moments()
         covariance = np.nan_to_num(covariance[0])
+        if extra is not None:
+            covariance += np.diag(extra * covariance.diagonal())
         scale = np.sqrt(np.maximum(covariance.diagonal(), 0))
         scale[scale == 0] = 1
         variance, vectors = np.linalg.eigh(covariance / scale / scale[:, None])

@@ -6,5 +6,6 @@ from . import moments as moments
 from . import preparation as preparation
 from . import projection as projection
 from . import runtime as runtime
+from . import shape as shape
 from . import spectrum as spectrum
 from . import subspace as subspace

@@ -1,0 +1,81 @@
+"""Several detectors, calibrated together to one false-alarm rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sklearn.base import clone
+
+from incipient.detection.base import Detector
+from incipient.detection.nominal import Nominal
+from incipient.detection.training import Plan
+from incipient.errors import InputError
+from incipient.numerics.arrays import as_choice
+
+
+@dataclass(eq=False, repr=False)
+class Ensemble(Detector):
+    """Any detectors, at any window lengths and on any channels, as one.
+
+    Short windows catch jumps quickly, and long ones catch what is faint. The ensemble's windows
+    are those of its shortest member; each longer member looks back from the same end, and joins
+    in once it has enough rows. `false_alarm_rate` holds for all members together.
+
+    The ensemble's `step`, `false_alarm_rate`, `max_gap` and event settings replace the members'.
+    Its `window`, `min_samples`, `cleaning` and `lags` serve the members that leave theirs at the
+    default. A statistic is named after its member, as in "decomposed-kl[300].mean_shift".
+
+    Parameters
+    ----------
+    members : detectors
+        They need not be fitted, and are not changed.
+    """
+
+    members: Sequence[Detector] = ()
+
+    _rules = ("calibrated",)
+
+    def _members(self, nominal: Nominal) -> Sequence[Detector]:
+        members = self.members
+        if not isinstance(members, list | tuple) or not members:
+            raise InputError("members must be a list of one or more detectors")
+        if strangers := [member for member in members if not isinstance(member, Detector)]:
+            raise InputError(f"members must be detectors, not {strangers[0]!r}")
+        return members
+
+    def _plans(self, nominal: Nominal) -> list[Plan]:
+        return member_plans(self, self._members(nominal), nominal)
+
+    def _findings(self) -> list[str]:
+        return [*member_lines(self), *super()._findings()]
+
+
+def member_plans(whole: Detector, members: Sequence[Detector], nominal: Nominal) -> list[Plan]:
+    """The members' plans, with the settings that they left alone taken from `whole`."""
+    as_choice(whole.rule, "rule", whole._rules)
+    plans = []
+    for member in members:
+        if member.rule != "calibrated":
+            raise InputError(
+                f"members are calibrated together, so none can have rule={member.rule!r}"
+            )
+        shared = {
+            name: getattr(whole, name)
+            for name in ("window", "min_samples", "cleaning", "lags")
+            if getattr(member, name) == getattr(Detector, name)
+        }
+        plans += clone(member).set_params(**shared)._plans(nominal)
+    return plans
+
+
+def member_lines(whole: Detector) -> list[str]:
+    """A line for each method and window, however many groups of channels it is run on."""
+    groups: dict[str, list[int]] = {}
+    for probe in whole._fitted.probes:
+        groups.setdefault(probe.name.partition("#")[0], []).append(
+            len(probe.columns) - len(probe.commands)
+        )
+    return [
+        f"Member {name}: {sum(sizes):,} channel{'s' * (sum(sizes) > 1)}"
+        + (f" in {len(sizes)} groups" if len(sizes) > 1 else "")
+        for name, sizes in groups.items()
+    ]
