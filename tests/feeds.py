@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import itertools
 import warnings
 
 import numpy as np
@@ -58,3 +59,27 @@ def write(path, telemetry, group_rows=None, **extra):
 
 def dicts(events):
     return [event.to_dict() for event in events]
+
+
+def scatter(folder, telemetry, seed):
+    """Files of random lengths and kinds; in random order if they have times."""
+    rng = np.random.default_rng(seed)
+    edges = np.unique([0, *rng.integers(0, len(telemetry), 5), 603, 604, len(telemetry)])
+    files = [
+        write(folder / f"{a:05}.{rng.choice(['csv', 'parquet'])}", telemetry[a:b], 157)
+        for a, b in itertools.pairwise(edges)
+    ]
+    return files if telemetry.time is None else list(rng.permutation(files))
+
+
+def assert_scored(detector, files, expected, folder, **settings):
+    """The files give, to the last bit, what `detect` gives for the expected telemetry."""
+    summary = inc.score_files(detector, files, output=folder / "scores.pq", **settings)
+    batch, table = detector.detect(expected), pyarrow.parquet.read_table(folder / "scores.pq")
+    assert ("stop_time" in table.column_names) == (expected.time is not None)
+    for name in table.column_names:
+        np.testing.assert_array_equal(table[name], getattr(batch, name), err_msg=name)
+    assert dicts(summary.events) == dicts(batch.events())
+    totals = summary.rows, summary.windows, summary.alarms, summary.invalid, summary.touched
+    assert totals == (batch.rows, len(batch), batch.alarm.sum(), sum(~batch.valid), batch.touched)
+    return summary

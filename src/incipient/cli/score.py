@@ -1,18 +1,23 @@
 """`incipient score`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
 
+from incipient.archives.fleet import plan_fleet, run_fleet
+from incipient.archives.scoring import Job, runner_for
+from incipient.archives.summary import Summary
+from incipient.cli.main import report
 from incipient.cli.paths import check_outputs, load_detector
-from incipient.cli.reading import reading_options
-from incipient.cli.summary import say_scores, say_touched
+from incipient.cli.reading import channel_options, reading_options
+from incipient.cli.summary import say_fleet, say_scores, say_touched
 from incipient.cli.terminal import progress_bars
-from incipient.detection.tables import scores_writer, write_events
-from incipient.telemetry.reading import read
+from incipient.errors import InputError
+from incipient.integrations.dask import connected
 
-_PATH = click.Path(path_type=Path)
+_PATH = click.Path(path_type=Path, readable=False)
 
 
 @click.command("score")
@@ -20,29 +25,77 @@ _PATH = click.Path(path_type=Path)
 @click.argument("files", nargs=-1, required=True, type=_PATH)
 @click.option("-o", "--output", type=_PATH, help="Scores of every window: .csv or .parquet.")
 @click.option("--events", "events_path", type=_PATH, help="Events, as JSON.")
+@click.option("--report", "report_path", type=_PATH, help="A report, as one HTML file.")
 @click.option("--fail-on-alarm", is_flag=True, help="Exit with status 1 if any window alarms.")
+@click.option(
+    "--each",
+    is_flag=True,
+    help="Each file or folder is a series of its own, for which {name} stands in the outputs.",
+)
+@click.option("--scheduler", metavar="URL", help="Score on the workers of this Dask scheduler.")
+@click.option("--part-rows", type=int, metavar="N", help="Rows in the part that a worker takes.")
 @click.option("--jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs.")
+@channel_options
 @reading_options
 def command(
     model: Path,
     files: tuple[Path, ...],
     output: Path | None,
     events_path: Path | None,
+    report_path: Path | None,
     fail_on_alarm: bool,
+    each: bool,
+    scheduler: str | None,
+    part_rows: int | None,
     jobs: int,
+    channels: list[str] | None,
+    ignore: list[str],
     reading: dict[str, Any],
 ) -> int:
-    """Score the FILES, as one series, against MODEL."""
-    check_outputs([output, events_path], [model, *files])
-    detector = load_detector(model, jobs)
-    with progress_bars():
-        result = detector.detect(read(list(files), **reading))
-    events = result.events()
-    if output:
-        with scores_writer(output) as write:
-            write(result)
-    if events_path:
-        write_events(events_path, events)
-    say_touched(result.touched)
-    say_scores(len(result), int(result.alarm.sum()), int((~result.valid).sum()), events)
-    return int(fail_on_alarm and result.alarm.any())
+    """Score the FILES, of any size and in any order, as one series against MODEL.
+
+    A folder stands for the files in it. A file that cannot be read is named and left out, the
+    others are scored, and the exit status is 2.
+    """
+    detector, outputs = load_detector(model, jobs), (output, events_path, report_path)
+    reading |= {"channels": channels, "ignore": ignore}
+    if each:
+        work = plan_fleet(detector, _by_name(files), outputs, part_rows, reading)
+    else:
+        work = {"": Job.of(detector, files, outputs, part_rows, reading)}
+    check_outputs(
+        [Path(path) for job in work.values() for path in job.outputs if path],
+        [model, *(path for job in work.values() for path in job.paths)],
+    )
+    with connected(scheduler) if scheduler else nullcontext() as client, progress_bars():
+        summaries = run_fleet(work, client) if each else {"": work[""].run(runner_for(client))}
+    failed = _report_failures(summaries)
+    if each:
+        say_fleet(summaries)
+    else:
+        found = summaries[""]
+        say_touched(found.touched)
+        say_scores(found.windows, found.alarms, found.invalid, found.events)
+    return 2 if failed else int(fail_on_alarm and any(s.alarms for s in summaries.values()))
+
+
+def _by_name(files: tuple[Path, ...]) -> dict[str, Path]:
+    series: dict[str, Path] = {}
+    for path in files:
+        name = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
+        if series.setdefault(name, path) != path:
+            raise InputError(f"--each would call both {series[name]} and {path} {name!r}")
+    return series
+
+
+def _report_failures(summaries: dict[str, Summary]) -> bool:
+    for name, summary in summaries.items():
+        for reason in dict.fromkeys(summary.failures.values()):
+            report("error", f"{name}: {reason}" if name else reason)
+        if summary.failures and summary.files:
+            failed, total = len(summary.failures), len(summary.failures) + len(summary.files)
+            report("warning", f"{failed:,} of {total:,} files were left out; the rest were scored")
+        if summary.rows and not summary.windows:
+            rows = f"{name}: {summary.rows:,} rows" if name else f"{summary.rows:,} rows"
+            report("warning", f"{rows} do not fill one window, so nothing was scored")
+    return any(summary.failures for summary in summaries.values())

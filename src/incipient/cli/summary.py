@@ -1,9 +1,10 @@
 """Models and events in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from incipient.archives.summary import Summary
 from incipient.cli.terminal import say, say_table
 from incipient.detection.events import Event
 
@@ -21,6 +22,17 @@ def say_scores(windows: int, alarms: int, invalid: int, events: Sequence[Event])
     cut = f", of which the {len(shown)} strongest" if len(shown) < len(events) else ""
     say(f"{len(events):,} event{'s' * (len(events) > 1)}{cut}:")
     say_table(("from", "to", "severity", "peak score", "kind", "channels"), map(_row, shown))
+
+
+def say_fleet(summaries: Mapping[str, Summary]) -> None:
+    """Print a line for each series."""
+    rows = []
+    for name, found in summaries.items():
+        windows = found.windows, found.alarms, found.invalid
+        counts = found.rows, *windows, len(found.events), len(found.failures)
+        rows.append((name, *(f"{count:,}" for count in counts)))
+    header = "series", "rows", "windows", "in alarm", "not scored", "events", "files left out"
+    say_table(header, rows)
 
 
 def say_touched(touched: dict[str, int]) -> None:

@@ -1,9 +1,11 @@
 """Results as files: the scores table and the list of events."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from gzip import GzipFile
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +16,10 @@ from incipient._atomic import write_atomically
 from incipient._types import PathLike
 from incipient.detection.events import Event
 from incipient.detection.result import Result
+
+# Small results are gathered up to this many windows, which make a fair row group.
+_GROUP_WINDOWS, _MOST_HELD = 1 << 17, 1000
+_FLAGS = ["valid", "alarm"]
 
 
 def scores_table(result: Result) -> pa.Table:
@@ -32,27 +38,60 @@ def scores_table(result: Result) -> pa.Table:
     return pa.table(columns)
 
 
-@contextmanager
-def scores_writer(path: PathLike) -> Iterator[Callable[[Result], None]]:
-    """Write results as they come, as Parquet or CSV by the name. The file appears when whole."""
-    parquet = Path(path).suffix.lower() in (".parquet", ".pq")
-    opener = pyarrow.parquet.ParquetWriter if parquet else pyarrow.csv.CSVWriter
-    writer = None
-    with write_atomically(path) as stream:
+class ScoresWriter:
+    """Writes results as they come: Parquet, gzipped CSV or CSV, by the name of the file."""
 
-        def write(result: Result) -> None:
-            nonlocal writer
-            table = scores_table(result)
-            writer = writer or opener(stream, table.schema)
-            writer.write_table(table)
+    def __init__(self, stream: BinaryIO, name: str) -> None:
+        self._file, self._parquet = stream, name.endswith((".parquet", ".pq"))
+        self._packed = GzipFile("", "wb", 1, stream, 0) if name.endswith(".gz") else None
+        self._writer: Any = None
+        self._held: list[pa.Table] = []
+        self._windows = 0
 
-        try:
-            yield write
-        finally:
-            if writer is not None:
-                writer.close()
+    @classmethod
+    @contextmanager
+    def to(cls, path: PathLike) -> Iterator["ScoresWriter"]:
+        """The file takes its name when the block ends without an error."""
+        with write_atomically(path) as stream:
+            writer = cls(stream, Path(path).name.lower())
+            try:
+                yield writer
+                writer.finish()
+            finally:
+                # Left open after a failure, they would write to a closed file when collected.
+                for part in filter(None, (writer._writer, writer._packed)):
+                    with suppress(OSError, ValueError):
+                        part.close()
+
+    def write(self, result: Result) -> None:
+        self._held.append(scores_table(result))
+        self._windows += len(result)
+        if self._windows >= _GROUP_WINDOWS or len(self._held) >= _MOST_HELD:
+            self._write_held()
+
+    def finish(self) -> None:
+        """Hand every byte to the system, which is when a full disk shows."""
+        self._write_held()
+        for part in filter(None, (self._writer, self._packed)):
+            part.close()
+        self._writer = self._packed = None
+        self._file.flush()
+
+    def _write_held(self) -> None:
+        if not self._held:
+            return
+        table, stream = pa.concat_tables(self._held), self._packed or self._file
+        self._held, self._windows = [], 0
+        if self._writer is None and self._parquet:
+            self._writer = pyarrow.parquet.ParquetWriter(
+                stream, table.schema, use_dictionary=_FLAGS
+            )
+        elif self._writer is None:
+            self._writer = pyarrow.csv.CSVWriter(stream, table.schema)
+        self._writer.write_table(table)
 
 
-def write_events(path: PathLike, events: Iterable[Event]) -> None:
-    with write_atomically(path) as stream:
-        stream.write(json.dumps([event.to_dict() for event in events], indent=1).encode() + b"\n")
+def events_json(events: Iterable[Event]) -> bytes:
+    """A list, with an event on each line."""
+    lines = ",\n".join(json.dumps(event.to_dict()) for event in events)
+    return (f"[\n{lines}\n]\n" if lines else "[]\n").encode()

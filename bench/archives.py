@@ -1,0 +1,143 @@
+"""Scoring a simulated archive of 50 million rows by 8 channels, which takes 3.6 GB of disk.
+
+python bench/archives.py FOLDER [make] [stream] [workers] [kill]
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from harness import print_table
+
+ROWS, GROUP_ROWS, CHANNELS = 50_000_000, 1_000_000, 8
+
+
+def make(folder: Path) -> None:
+    import incipient as inc
+
+    rng = np.random.default_rng(0)
+    mixing = rng.normal(size=(CHANNELS, CHANNELS))
+
+    def table(first: int) -> pa.Table:
+        clock = np.datetime64("2030-01-01", "ms") + 1000 * np.arange(first, first + GROUP_ROWS)
+        values = mixing @ rng.standard_normal((CHANNELS, GROUP_ROWS))
+        return pa.table({"time": clock} | {f"c{j}": column for j, column in enumerate(values)})
+
+    nominal = table(0)[:200_000]
+    inc.DecomposedKL(window=300, step=300).fit(nominal).save(folder / "300.model")
+    inc.DecomposedKL(window=300, step=30).fit(nominal).save(folder / "30.model")
+    with pq.ParquetWriter(folder / "archive.parquet", nominal.schema) as writer:
+        for first in range(0, ROWS, GROUP_ROWS):
+            writer.write_table(table(first))
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    begun = time.perf_counter()
+    work()
+    return time.perf_counter() - begun
+
+
+def _just_read(path: Path, threads: bool) -> None:
+    """Into Arrow's own columns, which are dropped at once."""
+    file = pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16)
+    for _ in file.iter_batches(1 << 17, use_threads=threads):
+        pass
+
+
+def _command(*arguments: object) -> tuple[float, float]:
+    """The seconds and the peak resident megabytes of the whole command, start-up included."""
+    begun, command = time.perf_counter(), [sys.executable, "-m", "incipient", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return time.perf_counter() - begun, usage.ru_maxrss * 1024 / 1e6
+
+
+def stream(folder: Path) -> None:
+    archive, output = folder / "archive.parquet", folder / "scores.parquet"
+    # First, while this process is small: a child's peak starts from its parent's size.
+    commands = {
+        step: _command("score", folder / f"{step}.model", archive, "-o", output)
+        for step in (300, 30)
+    }
+    import incipient as inc
+
+    read = min(_seconds(partial(_just_read, archive, threads)) for threads in (True, False, True))
+    rows = [["PyArrow only reading, the best of one and two threads", f"{read:.1f}", "1", ""]]
+    for step, (seconds, peak) in commands.items():
+        detector = inc.load(folder / f"{step}.model").set_params(n_jobs=2)
+        call = _seconds(partial(inc.score_files, detector, archive, output=output))
+        rows.append([f"`score_files`, step {step}", f"{call:.1f}", f"{read / call:.2f}", ""])
+        whole = f"{seconds:.1f}", f"{read / seconds:.2f}", f"{peak:.0f}"
+        rows.append([f"`incipient score`, step {step}", *whole])
+    print_table(("two CPUs", "seconds", "speed against reading", "peak memory, MB"), rows)
+
+
+def _on_cluster(folder: Path, count: int, kill_after: float | None = None) -> tuple[float, str]:
+    """The seconds that `count` workers take, and a digest of the scores and events."""
+    from distributed import Client, LocalCluster
+
+    import incipient as inc
+
+    detector, outputs = inc.load(folder / "30.model"), (folder / "s.parquet", folder / "e.json")
+    work = partial(
+        inc.score_files, detector, folder / "archive.parquet", output=outputs[0], events=outputs[1]
+    )
+    if not count:
+        seconds = _seconds(work)
+    else:
+        local = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        with (
+            LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs=local,
+                preload=["incipient.archives.scoring"],
+            ) as cluster,
+            Client(cluster) as client,
+        ):
+            victim = next(iter(client.run(os.getpid).values()))
+            if kill_after:
+                threading.Timer(kill_after, os.kill, (victim, signal.SIGKILL)).start()
+            seconds = _seconds(partial(work, client=client))
+            assert not kill_after or victim not in client.run(os.getpid).values()
+    digest = hashlib.sha256(outputs[1].read_bytes())
+    for column in pq.read_table(outputs[0]).columns:
+        digest.update(column.to_numpy().tobytes())
+    return seconds, digest.hexdigest()[:12]
+
+
+def _print_runs(runs: dict[str, tuple[float, str]]) -> None:
+    rows = [[name, f"{s:.1f}", f"{ROWS / s / 1e6:.1f}", same] for name, (s, same) in runs.items()]
+    print_table(("step 30", "seconds", "million rows a second", "digest of the outputs"), rows)
+
+
+def workers(folder: Path) -> None:
+    names = "no cluster, one thread", "one worker", "two workers"
+    _print_runs({name: _on_cluster(folder, count) for count, name in enumerate(names)})
+
+
+def kill(folder: Path) -> None:
+    _print_runs({"two workers, one killed after 6 s": _on_cluster(folder, 2, kill_after=6)})
+
+
+if __name__ == "__main__":
+    PARTS = {part.__name__: part for part in (make, stream, workers, kill)}
+    Path(sys.argv[1]).mkdir(exist_ok=True)
+    for chosen in sys.argv[2:] or PARTS:
+        if len(sys.argv) == 3:
+            PARTS[chosen](Path(sys.argv[1]))
+        else:  # each in a process of its own, so that none inherits another's memory
+            subprocess.run([sys.executable, __file__, sys.argv[1], chosen], check=True)

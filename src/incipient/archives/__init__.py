@@ -1,0 +1,7 @@
+"""Files of any size and number, scored as one series in bounded memory.
+
+    paths -> Source (sources) -> Rows in time order (merging) -> Result pieces -> files (scoring)
+
+On a cluster the series is first measured and cut into parts (planning), which workers read and
+score (parts).
+"""

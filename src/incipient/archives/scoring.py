@@ -1,0 +1,218 @@
+"""Scoring files of any size and number."""
+
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from incipient._atomic import write_atomically
+from incipient._native import thread_count
+from incipient._text import listed
+from incipient._types import PathLike
+from incipient.archives.pieces import Pieces, stitched, streamed
+from incipient.archives.planning import plan_parts
+from incipient.archives.runners import Runner
+from incipient.archives.series import as_series, list_files, nothing_to_score, rereadable
+from incipient.archives.sources import Log, Rows, Source, UnforeseenError, examine, probe
+from incipient.archives.summary import Summary
+from incipient.detection.base import Detector
+from incipient.detection.events import Event, Tracker
+from incipient.detection.tables import ScoresWriter, events_json
+from incipient.errors import InputError, warn
+from incipient.numerics.arrays import as_count
+from incipient.telemetry.reading.options import Options
+from incipient.telemetry.schema import Schema
+from incipient.telemetry.series import Telemetry
+
+_MOST_WARNINGS = 20
+
+
+def score_files(
+    detector: Detector,
+    files: PathLike | Iterable[PathLike],
+    *,
+    output: PathLike | None = None,
+    events: PathLike | None = None,
+    report: PathLike | None = None,
+    client: Any = None,
+    part_rows: int | None = None,
+    **reading: Any,
+) -> Summary:
+    """Score files as one series, in bounded memory, as `detector.detect(read(files))` would.
+
+    Files with times may come in any order and may overlap. One that cannot be used is left out
+    whole, with a warning, and is named in `Summary.failures`; if none can, `InputError` is raised.
+
+    Parameters
+    ----------
+    files : paths of files or folders
+    output, events, report : path, optional
+        Where to write the scores of every window (.parquet, .csv.gz or else CSV), the events (JSON)
+        and the report (HTML). Each takes its name only when it is whole.
+    client : dask.distributed.Client, optional
+        Its workers read and score parts of the series, and must see the files at the same paths.
+        This process writes the outputs.
+    part_rows : int, optional
+        The rows in such a part, as nearly as the files allow; by default chosen from their size.
+    **reading
+        The keywords of `read`.
+    """
+    job = Job.of(detector, files, (output, events, report), part_rows, reading)
+    summary = job.run(runner_for(client))
+    warn_of_some(list(summary.failures.values()), "file(s) could not be scored")
+    return summary
+
+
+def runner_for(client: Any) -> Runner:
+    if client is None:
+        return Runner()
+    from incipient.integrations.dask import DaskRunner
+
+    return DaskRunner(client)
+
+
+def warn_of_some(messages: list[str], rest: str) -> None:
+    for message in messages[:_MOST_WARNINGS]:
+        warn(message)
+    if len(messages) > _MOST_WARNINGS:
+        warn(f"{len(messages) - _MOST_WARNINGS:,} more {rest}")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One series to score. `outputs` are the paths of the scores, the events and the report."""
+
+    detector: Detector
+    paths: list[Path]
+    outputs: tuple[PathLike | None, ...]
+    part_rows: int | None
+    reading: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        detector: Detector,
+        files: PathLike | Iterable[PathLike],
+        outputs: tuple[PathLike | None, ...],
+        part_rows: int | None,
+        reading: dict[str, Any],
+    ) -> "Job":
+        """Check what a caller gave, before any long work."""
+        if not isinstance(detector, Detector):
+            raise InputError(f"a fitted detector is needed, not {detector!r:.60}")
+        reading = {key: value for key, value in reading.items() if value is not None}
+        Options.of(**reading)
+        paths = list_files(files)
+        taken = {path.resolve() for path in paths}
+        for target in (Path(path).resolve() for path in outputs if path is not None):
+            if target in taken and (target.is_file() or not target.exists()):
+                raise InputError(f"cannot write {target}: it is also an input or another output")
+            taken.add(target)
+        rows = None if part_rows is None else as_count(part_rows, "part_rows")
+        return cls(detector, paths, outputs, rows, reading)
+
+    def run(self, runner: Runner) -> Summary:
+        """Trust the heads of the files. If they prove wrong, read all through and start again."""
+        model = self.detector._fitted
+        with rereadable(self.paths) as paths:
+            given = list(enumerate(path.absolute() if runner.remote else path for path in paths))
+            head = partial(probe, model.schema, self.reading)
+            sources, heads = _gather(runner.map(head, given, "Opening files"), Log())
+            summary = None
+            # A clock without dates may start again, which only the last row of a file can show.
+            if sum(source.relative for source in sources) < 2:
+                try:
+                    summary, log = self._attempt(sources, heads, runner, trusting=True)
+                except UnforeseenError:
+                    summary = None
+            if summary is None:
+                sources, checked = _gather(runner.map(examine, sources, "Checking files"), heads)
+                summary, log = self._attempt(sources, checked, runner, trusting=False)
+        warn_of_some(list(log.warnings), "warnings about the files")
+        named = {path: self.paths[number] for number, path in given}
+        return replace(
+            summary,
+            files=[path for used, path in named.items() if used not in log.failures],
+            failures={
+                path: log.failures[used] for used, path in named.items() if used in log.failures
+            },
+        )
+
+    def _attempt(
+        self, sources: list[Source], known: Log, runner: Runner, trusting: bool
+    ) -> tuple[Summary, Log]:
+        model, log = self.detector._fitted, Log()
+        log.absorb(known)
+        sources = as_series(model, sources, log)
+        if runner.remote:
+            parts = plan_parts(model, sources, runner, self.part_rows, thin=trusting)
+            pieces = stitched(model, parts, runner, log)
+        else:
+            pieces = streamed(model, sources, thread_count(self.detector.n_jobs), log)
+        with closing(pieces):
+            return self._write(pieces, log), log
+
+    def _write(self, pieces: Pieces, log: Log) -> Summary:
+        """No output takes its name until all have been written, so a full disk replaces none."""
+        model, (scores_path, events_path, report_path) = self.detector._fitted, self.outputs
+        tracker, events = Tracker(model.schema.channels, model.rules), list[Event]()
+        windows = alarms = valid = 0
+        touched, report = Counter[str](), None
+        if report_path is not None:
+            from incipient.report import ReportBuilder
+
+            report = ReportBuilder(
+                self.detector, title=listed((path.name for path in self.paths), 3)
+            )
+        with ExitStack() as drafts:
+            scores = None
+            if scores_path is not None:
+                scores = drafts.enter_context(ScoresWriter.to(scores_path))
+            for result, rows in pieces:
+                events += tracker.feed(result)
+                windows += len(result)
+                alarms += int(result.alarm.sum())
+                valid += int(result.valid.sum())
+                touched.update(result.touched)
+                if scores is not None:
+                    scores.write(result)
+                if report is not None:
+                    report.add(result, None if rows is None else _telemetry(model.schema, rows))
+            if not tracker.rows:
+                raise nothing_to_score(log)
+            events += tracker.open_events()
+            events.sort(key=lambda event: (event.start, event.kind == "no data"))
+            if scores is not None:
+                scores.finish()
+            if events_path is not None:
+                stream = drafts.enter_context(write_atomically(events_path))
+                stream.write(events_json(events))
+                stream.flush()
+            if report is not None and report_path is not None:
+                report.write(report_path, events)
+        return Summary(
+            rows=tracker.rows,
+            windows=windows,
+            alarms=alarms,
+            invalid=windows - valid,
+            events=events,
+            touched=dict(touched),
+        )
+
+
+def _gather(found: Iterable[tuple[Source | None, Log]], known: Log) -> tuple[list[Source], Log]:
+    sources, log = [], Log()
+    log.absorb(known)
+    for source, own in found:
+        sources += [] if source is None else [source]
+        log.absorb(own)
+    return sources, log
+
+
+def _telemetry(schema: Schema, rows: Rows) -> Telemetry:
+    time = None if rows.time is None else rows.time.view("datetime64[ns]")
+    labels = {name: (*known, "(new)") for name, known in schema.labels.items()}
+    return Telemetry(rows.values, schema.channels, time, labels=labels, units=schema.units)

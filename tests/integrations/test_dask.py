@@ -1,0 +1,90 @@
+"""A real scheduler and two worker processes, on the loopback interface."""
+
+import os
+import signal
+import socket
+
+import pytest
+from distributed import Client, LocalCluster
+
+import incipient as inc
+from incipient.detection.tables import ScoresWriter
+from incipient.integrations import dask
+from tests.feeds import METHODS, assert_scored, dicts, eventful, fitted, scatter, write
+
+pytestmark = pytest.mark.filterwarnings("ignore::incipient.InputWarning")
+
+DATA = eventful()
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_any_split_gives_the_batch_result(method, client, tmp_path):
+    files = scatter(tmp_path, DATA, len(method) + 1)
+    assert_scored(fitted(method), files, DATA, tmp_path, client=client, part_rows=400)
+
+
+def test_the_command_names_a_bad_file_and_passes_on_warnings(client, cli, tmp_path):
+    fitted().save(model := tmp_path / "model")
+    good = write(tmp_path / "good.csv", DATA)
+    lines = good.read_text().splitlines(keepends=True)
+    good.write_text("".join([*lines, lines[-1].replace(".", ".1", 2).replace(".1", ".", 1)]))
+    (bad := tmp_path / "bad.csv").write_text("".join(lines[:900]) + "soon,1,2,3,4\n" + lines[900])
+    here = cli("score", model, bad, good, "-o", tmp_path / "here.csv")
+    flags = "--scheduler", client.scheduler.address, "--part-rows", 300
+    assert cli("score", model, bad, good, "-o", tmp_path / "there.csv", *flags) == here
+    assert here.status == 2 and "bad.csv, line 901" in here.err and "conflict" in here.err
+    assert (tmp_path / "here.csv").read_bytes() == (tmp_path / "there.csv").read_bytes()
+
+
+def test_many_spacecraft_at_once(client, tmp_path):
+    fleet = {f"sat-{seed}": eventful(seed=seed) for seed in range(4)}
+    files = {name: write(tmp_path / f"{name}.parquet", data, 400) for name, data in fleet.items()}
+    files["lost"] = tmp_path / "lost.parquet"
+    detectors = {name: fitted(step=7 + len(name) % 2) for name in files}
+    with pytest.warns(inc.InputWarning, match="lost.parquet"):
+        found = inc.score_fleet(detectors, files, client=client, output=tmp_path / "{name}.csv")
+    assert list(found["lost"].failures) == [files["lost"]]
+    for name, data in fleet.items():
+        assert dicts(found[name].events) == dicts(detectors[name].detect(data).events())
+        assert (tmp_path / f"{name}.csv").read_text().count("\n") == found[name].windows + 1
+
+
+def test_a_worker_killed_mid_job_changes_nothing(client, tmp_path, monkeypatch):
+    data, write_scores = eventful(6000), ScoresWriter.write
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_and_write(self, result):
+        if victims and result.rows > 1000:
+            os.kill(victims.pop(), signal.SIGKILL)
+        write_scores(self, result)
+
+    monkeypatch.setattr(ScoresWriter, "write", kill_and_write)
+    file = write(tmp_path / "long.parquet", data, 400)
+    assert_scored(fitted(), file, data, tmp_path, client=client, part_rows=400)
+    assert not victims
+
+
+def test_a_scheduler_that_does_not_answer_is_one_line(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(dask, "_CONNECT_SECONDS", 0.2)
+    fitted().save(model := tmp_path / "model")
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        done = cli("score", model, write(tmp_path / "a.csv", DATA), "--scheduler", address)
+    assert done.status == 2 and done.err.count("\n") == 1 and "cannot reach" in done.err
