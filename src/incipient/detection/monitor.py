@@ -163,6 +163,12 @@ class Monitor:
             dropped = {reason: getattr(self._intake, reason) for reason in _DROPPED}
             return {"rows": self._buffer.rows, **dropped, "unknown": self._unknown}
 
+    @property
+    def latest_time(self) -> np.datetime64 | None:
+        """The time of the latest row that has been closed; an earlier sample is late."""
+        closed = self._intake.closed
+        return None if closed is None else np.datetime64(closed, "ns")
+
     def open_events(self) -> list[Notice]:
         """The events that have been announced and have not closed, as they stand now."""
         with self._lock:
