@@ -3,7 +3,7 @@
     python bench/reading.py growth [rows]     a clean file, and one ten times as long
     python bench/reading.py dialects [rows]   the same values, written in other ways
 
-The data is simulated. Each figure comes from a fresh process on one thread.
+The data is simulated. Each run is a fresh process on one thread; dialects take the best of three.
 """
 
 import gzip
@@ -101,7 +101,7 @@ def dialects(folder: Path, rows: int = 200_000) -> None:
     figures = {}
     for name, text in texts.items():
         (folder / "csv").write_bytes(text)
-        figures[name] = measure("read", folder / "csv", rows)[0]
+        figures[name] = min(measure("read", folder / "csv", rows)[0] for _ in range(3))
     print_table(
         [f"{rows:,} × 8 values", "MB", "s", "times the clean file's"],
         (

@@ -151,6 +151,8 @@ def test_another_code_page_is_doubted_and_can_be_named(read):
     content = "ток,b\n1,2\n".encode("cp1251")
     with pytest.warns(inc.InputWarning, match="cp1252.*encoding"):
         read(content)
+    with pytest.warns(inc.InputWarning, match="cp1252.*encoding"):
+        read("time,name,value\n2024-03-10,ток,1\n".encode("cp1251"))
     assert read(content, encoding="cp1251").channels == ["ток", "b"]
 
 

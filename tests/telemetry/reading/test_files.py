@@ -257,6 +257,11 @@ def test_a_raw_table(write):
     }
 
 
+def test_a_raw_table_obeys_stated_labels_and_missing_values(write):
+    table = read_table(write("id;v\n1.1;2,5\n1.2;lost\n"), enumerations="id", missing="lost")
+    assert table.to_pydict() == {"id": ["1.1", "1.2"], "v": [2.5, None]}
+
+
 def test_single_lines():
     assert sniff_header('\ufeff# time;"a; b";c, d\r\n') == (";", ["time", "a; b", "c, d"])
     separator, names = sniff_header("time  a\n")

@@ -1,7 +1,7 @@
 """From the cells of one channel to its values."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -56,6 +56,15 @@ def group_cells(cells: pa.Array) -> list[Group]:
     return [group for group in found if group.spelling.kind is not Kind.MISSING]
 
 
+def without_missing(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
+    """`cells` with the texts in `missing` made empty."""
+    if not missing or not pa.types.is_string(cells.type):
+        return cells
+    import pyarrow.compute as pc
+
+    return pc.if_else(pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(missing)), "", cells)
+
+
 def is_numeric(kind: pa.DataType) -> bool:
     tests = pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal
     return any(test(kind) for test in tests)
@@ -93,7 +102,7 @@ class Channel:
             return self._typed(cells)
         if pa.types.is_floating(cells.type):
             cells = pa.array(self._typed_values(cells), from_pandas=True)
-        cells = self._without_missing(cells.cast(pa.string()))
+        cells = without_missing(cells.cast(pa.string()), self.table.options.missing)
         groups = group_cells(cells)
         self._decide(groups, cells, place)
         values = np.full(len(cells), np.nan)
@@ -139,14 +148,6 @@ class Channel:
             if self._sentinels
             else values
         )
-
-    def _without_missing(self, cells: pa.Array) -> pa.Array:
-        if not self.table.options.missing:
-            return cells
-        import pyarrow.compute as pc
-
-        stated = pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(self.table.options.missing))
-        return pc.if_else(stated, "", cells)
 
     def _decide(self, groups: list[Group], cells: pa.Array, place: Place) -> None:
         """Settle the kind. Words make labels only where they outnumber whatever else there is."""

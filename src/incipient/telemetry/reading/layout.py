@@ -194,6 +194,8 @@ class Layout:
                     yield time, self._long_pieces(block, time)
                 else:
                     yield time, [self._wide_piece(block, time)]
+        channels = self._channels.values()
+        self.table.doubt_encoding(text for one in channels for text in (one.name, *one.labels))
         if self.table.marks.decimal == ",":
             self.table.findings.facts["decimal mark"] = "','"
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from incipient._types import PathLike
 from incipient.errors import InputError
 from incipient.telemetry.epochs import EPOCHS, parse_counts, split_count, unix_format
-from incipient.telemetry.reading.cells import Channel, group_cells
+from incipient.telemetry.reading.cells import Channel, group_cells, without_missing
 from incipient.telemetry.reading.clock import Clock, holds_times
 from incipient.telemetry.reading.files import as_paths
 from incipient.telemetry.reading.formats import open_table
@@ -41,8 +41,10 @@ def read_table(path: PathLike, **keywords: Any) -> pa.Table:
     if not blocks:
         raise InputError(f"{table.source} has no rows of data")
     columns = {i: pa.concat_arrays([block.columns[i] for block in blocks]) for i in wanted}
+    columns = {i: without_missing(cells, options.missing) for i, cells in columns.items()}
     whole = Block(columns, np.concatenate([block.lines for block in blocks]))
-    texts = [cells for cells in columns.values() if pa.types.is_string(cells.type)]
+    measured = [cells for i, cells in columns.items() if table.names[i] not in options.enumerations]
+    texts = [cells for cells in measured if pa.types.is_string(cells.type)]
     table.settle_marks([(g.spelling.digits, len(g.rows)) for c in texts for g in group_cells(c)])
     found = {table.names[i] or f"column {i + 1}": _typed(table, whole, i) for i in wanted}
     table.findings.warn()
@@ -53,7 +55,8 @@ def _typed(table: Table, block: Block, column: int) -> pa.Array:
     cells, name = block.columns[column], table.names[column]
     text = pa.types.is_string(cells.type)
     groups = group_cells(cells) if text else []
-    if holds_times(table, column) or table.options.time_column == (name,):
+    stamped = holds_times(table, column) and name not in table.options.enumerations
+    if stamped or table.options.time_column == (name,):
         clock = Clock(table, [column])
         ticks = clock.read(block)
         for group in groups:

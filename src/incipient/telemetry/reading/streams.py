@@ -20,7 +20,7 @@ import numpy as np
 from incipient import _progress
 from incipient.errors import InputError
 from incipient.telemetry.reading.options import LONGEST_LINE, Options, option, too_large
-from incipient.telemetry.reading.table import Findings
+from incipient.telemetry.reading.table import GUESSED_CODE_PAGE, Findings
 
 # Large enough for PyArrow to share among threads, small enough to stay near the cache.
 BLOCK_BYTES = 8 << 20
@@ -251,7 +251,7 @@ def _normalise(data: bytes, findings: Findings) -> bytes:
         except UnicodeDecodeError:
             # Line by line, since files from two systems may have been joined.
             data = b"".join(map(_legacy_line, data.splitlines(keepends=True)))
-            findings.facts["encoding"] = "cp1252 (not valid UTF-8)"
+            findings.facts["encoding"] = GUESSED_CODE_PAGE
     if b"\r" in data:
         data = _line_feeds(data)
     return data

@@ -1,7 +1,8 @@
 """What every kind of file gives the reader: named columns of raw cells, a block at a time."""
 
+import re
 from collections import Counter
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
@@ -16,7 +17,9 @@ from incipient.telemetry.reading.options import Options, check_width, option, ti
 from incipient.telemetry.reading.spelling import Kind, Marks, spell, trim
 
 SAMPLE_ROWS = 200
+GUESSED_CODE_PAGE = "cp1252 (not valid UTF-8)"
 _EXAMPLES = 12
+_GARBLED = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][\xa0-\xbf]|[ƒ\ufffd]")
 
 
 class NoRowsError(InputError):
@@ -165,6 +168,16 @@ class Table:
             self.findings.remark(
                 f"it was read as {rows:,} rows of {len(self.names):,} channels; "
                 f"if each row is a channel, set {option('transpose')}"
+            )
+
+    def doubt_encoding(self, texts: Iterable[str]) -> None:
+        """Warn of names or labels that look as other code pages do when read as cp1252."""
+        if self.findings.facts.get("encoding") == GUESSED_CODE_PAGE and (
+            text := next(filter(_GARBLED.search, texts), None)
+        ):
+            self.findings.remark(
+                f"the file is not UTF-8, and was read as cp1252; if {quoted(text)} is garbled, "
+                f"set {option('encoding')}"
             )
 
     def settle_marks(self, numbers: list[tuple[str, int]]) -> None:

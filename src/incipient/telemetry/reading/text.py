@@ -90,12 +90,6 @@ class TextTable(Table):
                 f"line {dialect.header_line} was taken as the header, but line "
                 f"{dialect.rival_line} could be it; set {option('header_line')}"
             )
-        foreign = (name for name in self.names if re.search(r"[^\0-\x7f]{3}", name))
-        if facts["encoding"].startswith("cp1252 (") and (name := next(foreign, None)):
-            self.findings.remark(
-                f"the file is not UTF-8, and was read as cp1252; if {name!r} is garbled, "
-                f"set {option('encoding')}"
-            )
 
     def blocks(
         self, wanted: Collection[int], numeric: Collection[int] = ()
