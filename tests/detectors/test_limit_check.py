@@ -80,9 +80,13 @@ def test_given_limits_are_saved(tmp_path):
 
 
 def test_limits_on_the_command_line(cli, tmp_path):
-    np.savetxt(tmp_path / "a.csv", signal(200, 0), delimiter=",", header=",".join(NAMES), comments="")
+    np.savetxt(
+        tmp_path / "a.csv", signal(200, 0), delimiter=",", header=",".join(NAMES), comments=""
+    )
     setting = "limits={'rpm': (-20, None)}"
-    done = cli("fit", tmp_path / "a.csv", "-o", tmp_path / "m", "--method", "limits", "--set", setting)
+    done = cli(
+        "fit", tmp_path / "a.csv", "-o", tmp_path / "m", "--method", "limits", "--set", setting
+    )
     assert done.status == 0 and inc.load(tmp_path / "m").limits_ == {"rpm": (-20, np.inf)}
 
 

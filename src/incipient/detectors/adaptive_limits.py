@@ -47,7 +47,7 @@ class _Predicted(Band):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class AdaptiveLimits(Detector):
-    """Limits that move: each value's range is predicted from the recent past and the other channels.
+    """Limits that move: each range is predicted from the recent past and the other channels.
 
     A sparse Bayesian regression for each channel picks a few terms from the last `lags` rows and
     from the rest of the present row, and gives a mean and a standard deviation. The channel's band

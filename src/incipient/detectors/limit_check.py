@@ -105,7 +105,9 @@ class LimitCheck(Detector):
         low, high = lowest - room, highest + room
         for j, name in enumerate(history.channels if given else ()):
             low[j], high[j] = (given or {}).get(name, (low[j], high[j]))
-        if outside := [history.channels[j] for j in np.flatnonzero((lowest < low) | (highest > high))]:
+        if outside := [
+            history.channels[j] for j in np.flatnonzero((lowest < low) | (highest > high))
+        ]:
             warn(f"the nominal data itself goes outside the limits of {listed(outside)}")
         unit = np.where(np.isfinite(high - low), high - low, extent)
         return _Fixed(low, high, np.where(unit > 0, unit, 1.0), given is not None)

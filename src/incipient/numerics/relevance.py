@@ -139,7 +139,7 @@ class Regressions:
         return self._predict(rows, breaks, False, threads)[0]
 
     def predictions(self, rows: Floats, breaks: Ints, threads: int = 1) -> Floats:
-        """(2, rows, m): means and deviations. They are the channel's own where a term is missing."""
+        """(2, rows, m): means and deviations; the channel's own where a term is missing."""
         return self._predict(rows, breaks, True, threads)
 
     def _predict(self, rows: Floats, breaks: Ints, ranges: bool, threads: int) -> Floats:
@@ -178,4 +178,4 @@ def _lower_root(covariance: Floats) -> Floats:
     if not covariance.size:
         return covariance
     values, vectors = np.linalg.eigh(covariance[::-1, ::-1])
-    return np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T, mode="r")[::-1, ::-1]
+    return np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T).R[::-1, ::-1]
