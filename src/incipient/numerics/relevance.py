@@ -178,4 +178,4 @@ def _lower_root(covariance: Floats) -> Floats:
     if not covariance.size:
         return covariance
     values, vectors = np.linalg.eigh(covariance[::-1, ::-1])
-    return np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T).R[::-1, ::-1]
+    return np.linalg.qr((vectors * np.sqrt(np.maximum(values, 0))).T)[1][::-1, ::-1]
