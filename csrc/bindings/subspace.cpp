@@ -1,10 +1,107 @@
+#include "subspace/subspace.hpp"
+
+#include <pybind11/stl.h>
+
 #include <algorithm>
+#include <cmath>
+#include <tuple>
 
 #include "bindings/arrays.hpp"
 #include "subspace/regression.hpp"
 
 namespace incipient {
 namespace {
+
+using KernelSettings = std::tuple<int, double, double>;
+
+Kernel as_kernel(const KernelSettings& settings) {
+  const auto [degree, gamma, coef0] = settings;
+  require(0 <= degree && degree <= 1024, "the degree is out of range");
+  require(gamma > 0 && std::isfinite(gamma) && std::isfinite(coef0), "the kernel is not finite");
+  return {degree, gamma, coef0};
+}
+
+void require_components(Index count) {
+  require(0 < count && count <= kMostWindowRows, "the number of components is out of range");
+}
+
+Doubles gram(const Doubles& first, const Doubles& second, const KernelSettings& settings,
+             int threads) {
+  const Matrix x = as_channels(first), y = as_channels(second);
+  const Kernel kernel = as_kernel(settings);
+  require(x.columns == y.columns, "the two sets of rows differ in channels");
+  Doubles result({x.rows, y.rows});
+  double* out = result.mutable_data();
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(gram_matrix)(x, y, kernel, out, threads);
+  }
+  return result;
+}
+
+Doubles sums(const Doubles& values, const Doubles& points, const Doubles& factors,
+             const KernelSettings& settings, int threads) {
+  const Matrix rows = as_channels(values), support = as_matrix(points), weights = as_matrix(factors);
+  const Kernel kernel = as_kernel(settings);
+  require(support.columns == rows.columns, "the support does not match the channels");
+  require(weights.columns == support.rows, "every row of the support needs its weights");
+  Doubles result({rows.rows, weights.rows});
+  double* out = result.mutable_data();
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(kernel_sums)(rows, support, weights, kernel, out, threads);
+  }
+  return result;
+}
+
+Doubles quadratic(const Doubles& values, const Doubles& triangles, int threads) {
+  const Matrix rows = as_channels(values), forms = as_matrix(triangles);
+  require(forms.columns == (rows.columns + 1) * (rows.columns + 2) / 2,
+          "the forms do not match the channels");
+  Doubles result({rows.rows, forms.rows});
+  double* out = result.mutable_data();
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(quadratic_forms)(rows, forms, out, threads);
+  }
+  return result;
+}
+
+py::tuple axes(const Doubles& values, const KernelSettings& settings, Index components) {
+  const Matrix rows = as_channels(values);
+  const Kernel kernel = as_kernel(settings);
+  require_components(components);
+  Indices used(kMostWindowRows);
+  Doubles weights({components, kMostWindowRows}), variance(components);
+  double total = 0;
+  const Axes out{used.mutable_data(), weights.mutable_data(), variance.mutable_data(), &total};
+  Index count;
+  {
+    py::gil_scoped_release release;
+    count = INCIPIENT_DISPATCH(principal_axes)(rows, kernel, components, out);
+  }
+  const py::slice filled(0, count, 1);
+  return py::make_tuple(used[filled], weights[py::make_tuple(py::ellipsis(), filled)], variance,
+                        total);
+}
+
+py::tuple overlaps(const Doubles& values, const Indices& start, const Indices& stop,
+                   const KernelSettings& settings, const Doubles& projected, int threads) {
+  const Matrix rows = as_channels(values), projections = as_matrix(projected);
+  const Windows windows = as_windows(start, stop, 0, rows.rows);
+  const Kernel kernel = as_kernel(settings);
+  const Index m = projections.columns;
+  require_components(m);
+  require(projections.rows == rows.rows, "every row needs its projections");
+  Indices count(windows.size);
+  Doubles products({windows.size, m, m});
+  const Overlaps out{count.mutable_data(), products.mutable_data()};
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(window_overlaps)(rows, windows, kernel, projections, out, threads);
+  }
+  return py::make_tuple(count, products);
+}
 
 // The errors (1, rows, m), or with `ranges` the means and deviations (2, rows, m).
 Doubles predict(const Doubles& values, const Indices& breaks, const Doubles& channels,
@@ -43,6 +140,14 @@ Doubles predict(const Doubles& values, const Indices& breaks, const Doubles& cha
 
 }  // namespace
 
-void bind_subspace(py::module_ module) { module.def("predict", predict); }
+void bind_subspace(py::module_ module) {
+  module.attr("MOST_WINDOW_ROWS") = kMostWindowRows;
+  module.def("gram", gram);
+  module.def("sums", sums);
+  module.def("quadratic", quadratic);
+  module.def("axes", axes);
+  module.def("overlaps", overlaps);
+  module.def("predict", predict);
+}
 
 }  // namespace incipient

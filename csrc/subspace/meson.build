@@ -1,1 +1,1 @@
-kernel_sources += files('regression.cpp')
+kernel_sources += files('axes.cpp', 'gram.cpp', 'regression.cpp')
