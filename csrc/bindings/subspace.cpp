@@ -21,7 +21,8 @@ Kernel as_kernel(const KernelSettings& settings) {
   return {degree, gamma, coef0};
 }
 
-void require_components(Index count) {
+void require_solvable(const Kernel& kernel, Index count) {
+  require(kernel.coef0 >= 0, "a kernel with a negative constant has no feature space");
   require(0 < count && count <= kMostWindowRows, "the number of components is out of range");
 }
 
@@ -70,7 +71,7 @@ Doubles quadratic(const Doubles& values, const Doubles& triangles, int threads) 
 py::tuple axes(const Doubles& values, const KernelSettings& settings, Index components) {
   const Matrix rows = as_channels(values);
   const Kernel kernel = as_kernel(settings);
-  require_components(components);
+  require_solvable(kernel, components);
   Indices used(kMostWindowRows);
   Doubles weights({components, kMostWindowRows}), variance(components);
   double total = 0;
@@ -91,7 +92,7 @@ py::tuple overlaps(const Doubles& values, const Indices& start, const Indices& s
   const Windows windows = as_windows(start, stop, 0, rows.rows);
   const Kernel kernel = as_kernel(settings);
   const Index m = projections.columns;
-  require_components(m);
+  require_solvable(kernel, m);
   require(projections.rows == rows.rows, "every row needs its projections");
   Indices count(windows.size);
   Doubles products({windows.size, m, m});

@@ -20,7 +20,7 @@ class Lanczos {
     if (n_ < 2 || !begin(gram)) return;
     alpha_.clear(), beta_.clear();
     double left = 1;  // of the trace, outside the vectors so far
-    Index check = 2 * wanted + 6, converged = 0;
+    Index check = 2 * wanted + 10, converged = 0;
     squares_ = -1;
     start_afresh(1);
     for (Index k = 1;; ++k) {
@@ -142,9 +142,9 @@ class Lanczos {
     return worst;
   }
 
-  // The error falls ever faster, so a little over half of what its pace so far would need.
+  // The error falls ever faster, so fewer steps than its pace so far would need.
   static Index steps_to_go(Index k, double error) {
-    const double needed = 0.6 * k * (std::log(kAccuracy) / std::log(std::min(error, 0.1)) - 1);
+    const double needed = 0.7 * k * (std::log(kAccuracy) / std::log(std::min(error, 0.1)) - 1);
     return std::min<Index>(1 + Index(needed), 2 + k / 2);
   }
 

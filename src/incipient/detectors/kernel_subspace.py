@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -21,6 +21,7 @@ from incipient.numerics.arrays import as_choice, as_count
 from incipient.numerics.gram import Kernel
 from incipient.numerics.kernel_pca import Axes, Principal, representative
 from incipient.numerics.windows import Windows
+from incipient.telemetry.cleaning import Cleaning
 
 # The representative subspace is made from no more windows, and no more rows, than this.
 _MOST_WINDOWS, _MOST_ROWS, _FEWEST_WINDOWS = 64, 8192, 4
@@ -142,6 +143,9 @@ class KernelSubspace(Detector):
     angles : "canonical" or "axes"
         "axes" is the paper's approximation, which compares the two first axes, the two second axes
         and so on. It jumps when two of them change places.
+    lags : int
+        The dynamics filter is off by default, since it would leave only noise of a smooth path on a
+        curved surface. Try 3 for channels that wander at random.
     rule : "calibrated", "published" or "published-normal"
         "published" alarms above the largest angle of a nominal window. "published-normal" takes the
         angle to be normal about zero (Eq. 17), and tests it at `false_alarm_rate`.
@@ -163,12 +167,10 @@ class KernelSubspace(Detector):
     n_components: int | None = None
     difference: Sequence[str | int] = ()
     angles: str = "canonical"
+    lags: int = 0
 
     _Reference = _Subspace
     _rules = ("calibrated", "published", "published-normal")
-
-    def _fewest_rows(self) -> int:
-        return 2
 
     def _plans(self, nominal: Nominal) -> list[Plan]:
         self._kernel(1)
@@ -177,7 +179,8 @@ class KernelSubspace(Detector):
         if given is not None and as_count(given, "n_components") > _MOST_COMPONENTS:
             raise InputError(f"n_components must be at most {_MOST_COMPONENTS}, not {given}")
         (plan,) = super()._plans(nominal)
-        both = plan.cleaning.difference + replace(plan.cleaning, difference=self.difference).difference  # type: ignore[arg-type]
+        own: Any = self.difference
+        both = plan.cleaning.difference + Cleaning(difference=own).difference
         rows = min(nominal.convert(plan.window, False).size, core.subspace.MOST_WINDOW_ROWS)
         most = int(np.clip(_CALIBRATION_ENTRIES / rows**2, *_CALIBRATION_WINDOWS))
         return [replace(plan, cleaning=replace(plan.cleaning, difference=both), most_windows=most)]
@@ -279,5 +282,5 @@ def _warn_if_unsuited(axes: Axes, weights: Floats, products: Floats) -> None:
         warn(
             "the kernel subspace method does not suit this data: nominal windows have no stable "
             f"subspace (they typically lie {90 * max(typical, adrift):.0f}° from the one that "
-            "represents them); try a longer window, fewer components or another method"
+            "represents them); try a longer window, difference, lags=3 or another method"
         )

@@ -63,8 +63,10 @@ def rendezvous(
     period of 300 s, unknown to the controller. With "weak" it drops to 30% and the other thrusters
     make up for it, so that the spacecraft moves as before.
     """
-    if not isinstance(seconds, numbers.Real) or not 0 < seconds < np.inf:
+    if not isinstance(seconds, numbers.Real) or not 0 < float(seconds) < np.inf:
         raise InputError(f"seconds must be a positive number, not {seconds!r}")
+    if not isinstance(onset, numbers.Real) or np.isnan(float(onset)):
+        raise InputError(f"onset must be a number of seconds, not {onset!r}")
     if fault is not None:
         as_choice(fault, "fault", ("fading", "weak"))
     rng, settling = np.random.default_rng(random_state), 3 * _HOP_ROWS
