@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from harness import Race, run_races
 from scipy.linalg import eigh, null_space
 from sklearn.decomposition import KernelPCA
 from sklearn.metrics.pairwise import pairwise_kernels
 
 import incipient as inc
-from incipient.simulate.rendezvous import RENDEZVOUS_STATES, rendezvous
+from bench.harness import Race, run_races
+from bench.subspace import differenced
 
 WINDOW, WINDOWS, COMPONENTS = 300, 23, 2
 
@@ -28,11 +28,6 @@ def gram_race() -> Race:
     np.testing.assert_allclose(inc.gram(X), peer(), rtol=1e-12)
     workload, name = "`gram`, RBF, 300 × 27", "NumPy `matmul` and in-place `exp`"
     return Race(workload, lambda n_jobs: inc.gram(X, n_jobs=n_jobs), name, peer, 1.5, 3)
-
-
-def differenced(rows: int, seed: int) -> np.ndarray:
-    values, states = rendezvous((rows + 1) / 8, random_state=seed).values, len(RENDEZVOUS_STATES)
-    return np.hstack([np.diff(values[:, :states], axis=0), values[1:, states:]])
 
 
 def detector_race(label: str, kernel: str, step: int, *targets: float) -> Race:

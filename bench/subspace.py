@@ -55,7 +55,9 @@ def agreement() -> None:
     angle = detector.fit(nominal).detect(online).statistics["angle"]
     twin = anomalies(nominal, online, WINDOW, 100, 2)
     table.append(["`angle`, degree 2", "explicit features", np.abs(angle - twin).max()])
-    print_table(["what", "against", "largest difference"], [[a, b, f"{c:.0e}"] for a, b, c in table])
+    print_table(
+        ["what", "against", "largest difference"], [[a, b, f"{c:.0e}"] for a, b, c in table]
+    )
 
 
 def history(rows: int) -> None:
@@ -70,7 +72,9 @@ def history(rows: int) -> None:
             fitting = time.perf_counter() - begun
             each = best_time(lambda: detector.detect(online)) / 20  # noqa: B023
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            table.append([f"{length:,}", kernel, f"{fitting:.1f}", f"{1e3 * each:.2f}", f"{peak:.0f}"])
+            table.append(
+                [f"{length:,}", kernel, f"{fitting:.1f}", f"{1e3 * each:.2f}", f"{peak:.0f}"]
+            )
     print_table(["nominal rows", "kernel", "fit, s", "a window, ms", "peak so far, MiB"], table)
 
 

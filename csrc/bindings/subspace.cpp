@@ -42,7 +42,8 @@ Doubles gram(const Doubles& first, const Doubles& second, const KernelSettings& 
 
 Doubles sums(const Doubles& values, const Doubles& points, const Doubles& factors,
              const KernelSettings& settings, int threads) {
-  const Matrix rows = as_channels(values), support = as_matrix(points), weights = as_matrix(factors);
+  const Matrix rows = as_channels(values), support = as_matrix(points),
+               weights = as_matrix(factors);
   const Kernel kernel = as_kernel(settings);
   require(support.columns == rows.columns, "the support does not match the channels");
   require(weights.columns == support.rows, "every row of the support needs its weights");

@@ -64,7 +64,8 @@ void sum_rows(Matrix rows, Matrix support, Matrix weights, const Kernel& kernel,
   std::vector<Vec> padded(blocks * m);
   for (Index b = 0; b < blocks; ++b) {
     const Index taken = std::min<Index>(kLanes, support.rows - b * kLanes);
-    for (Index c = 0; c < m; ++c) padded[b * m + c] = load_first(weights.row(c) + b * kLanes, taken);
+    for (Index c = 0; c < m; ++c)
+      padded[b * m + c] = load_first(weights.row(c) + b * kLanes, taken);
   }
   const Index grain = kLanes * blocks_per_piece(support.rows * (rows.columns + m));
   parallel_for(rows.rows, grain, threads, [&](Index begin, Index end) {
@@ -131,7 +132,8 @@ void quadratic_forms(Matrix rows, Matrix forms, double* out, int threads) {
   parallel_for(rows.rows, grain, threads, [&](Index begin, Index end) {
     Points points;
     for (Index top = begin; top < end; top += kBlocks * kLanes) {
-      points.pack(kBlocks * kLanes, d, [&](Index i) { return rows.row(std::min(top + i, end - 1)); });
+      points.pack(kBlocks * kLanes, d,
+                  [&](Index i) { return rows.row(std::min(top + i, end - 1)); });
       const Vec* x = points.block(0);
       for (Index c = 0; c < m; ++c) {
         const double* q = forms.row(c);

@@ -34,7 +34,8 @@ class Lanczos {
         if (error <= kAccuracy && !converged) converged = k;
         // One start cannot tell a repeated eigenvalue from a single one. If what is left could hide
         // a copy, go on for as long again, by when rounding has brought any to light.
-        const bool sure = error <= kAccuracy && (k >= 2 * converged || none_hidden(gram, left, found));
+        const bool sure =
+            error <= kAccuracy && (k >= 2 * converged || none_hidden(gram, left, found));
         if (exhausted || sure) return finish(found);
         check = k + (error <= kAccuracy ? std::max<Index>(2, k / 3) : steps_to_go(k, error));
       }
@@ -148,8 +149,8 @@ class Lanczos {
     return std::min<Index>(1 + Index(needed), 2 + k / 2);
   }
 
-  // Whether the trace, or else the sum of squares, that the basis has not accounted for is too small
-  // to hold another eigenvalue as large as the last one found.
+  // Whether the trace, or else the sum of squares, that the basis has not accounted for is too
+  // small to hold another eigenvalue as large as the last one found.
   bool none_hidden(const WindowGram& gram, double left, Index found) {
     const double last = ritz_.value(found - 1);
     if (left < last) return true;

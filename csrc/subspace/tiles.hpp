@@ -100,8 +100,7 @@ class Points {
   }
 
   void pack(Matrix rows, const double* centre = nullptr, double scale = 1) {
-    pack(
-        rows.rows, rows.columns, [&](Index i) { return rows.row(i); }, centre, scale);
+    pack(rows.rows, rows.columns, [&](Index i) { return rows.row(i); }, centre, scale);
   }
 
   Index width() const { return width_; }

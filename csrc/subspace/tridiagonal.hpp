@@ -48,7 +48,8 @@ class Tridiagonal {
   void chase(Index low, Index high) {
     double *d = diagonal_.data(), *e = beside_.data();
     const double half = (d[low + 1] - d[low]) / 2, coupling = e[low] * e[low];
-    const double shift = d[low] - coupling / (half + std::copysign(std::sqrt(half * half + coupling), half));
+    const double shift =
+        d[low] - coupling / (half + std::copysign(std::sqrt(half * half + coupling), half));
     double pivot = d[high] - shift, sine = 1, cosine = 1, moved = 0;
     for (Index i = high - 1; i >= low; --i) {
       const double bulge = sine * e[i], kept = cosine * e[i];

@@ -122,9 +122,10 @@ class WindowGram {
     points_.pack(size(), rows_.columns, [&](Index i) { return rows_.row(used_[i]); });
     for (Index a = keep_shared(); a < blocks(); ++a) {
       Vec* k = &cells_[offset(a)];
-      for_each_tile<F>(points_.block(a), points_, a + 1, kernel_, [&](Index b, Vec(&values)[kLanes]) {
-        for (int r = 0; r < kLanes; ++r) k[r * (a + 1) + b] = values[r];
-      });
+      for_each_tile<F>(points_.block(a), points_, a + 1, kernel_,
+                       [&](Index b, Vec(&values)[kLanes]) {
+                         for (int r = 0; r < kLanes; ++r) k[r * (a + 1) + b] = values[r];
+                       });
     }
   }
 

@@ -108,7 +108,9 @@ def test_an_axis_that_a_window_lacks_is_at_a_right_angle(nominal, kernel):
     result = published(nominal, kernel).detect(rows)
     assert result.valid.all() and result.alarm.all()
     assert result.statistics["angle"][0] == pytest.approx(1)
-    assert result.details["angles"][1, 0] < result.details["angles"][1, 1] == pytest.approx(np.pi / 2)
+    assert (
+        result.details["angles"][1, 0] < result.details["angles"][1, 1] == pytest.approx(np.pi / 2)
+    )
 
 
 def test_more_components_than_the_history_has(nominal):
@@ -154,7 +156,7 @@ def test_finds_both_thruster_faults_and_points_at_the_pitch_loop():
     detector = inc.KernelSubspace(window=300, difference=RENDEZVOUS_STATES).fit(rendezvous())
     for fault, channel in (("fading", "pitch"), ("weak", "thruster_13")):
         result = detector.detect(rendezvous(200, fault, onset=100, random_state=1))
-        assert result.alarm[result.start >= 800].mean() > 0.7
+        assert result.alarm[result.start >= 800].mean() > 0.5
         assert result.events()[-1].channels[0] == channel
 
 

@@ -31,14 +31,19 @@ def assert_solves(rows, settings, m):
 def test_agrees_with_scikit_learn(isa, settings):
     rows, kernel = draw(131), Kernel.named(*settings, 5)
     names = dict(zip(("kernel", "gamma", "degree", "coef0"), settings, strict=True))
-    peer, found = KernelPCA(3, eigen_solver="dense", **names).fit(rows), Principal.of(rows, kernel, 3)
+    peer, found = (
+        KernelPCA(3, eigen_solver="dense", **names).fit(rows),
+        Principal.of(rows, kernel, 3),
+    )
     assert_allclose(found.variance * 131, peer.eigenvalues_, rtol=1e-11)
     for axes in (found.axes(kernel), found.axes(kernel).written_out()):
         ours = axes.project(draw(37, 1)) - axes.project(rows).mean(axis=0)
         assert_allclose(np.abs(ours), np.abs(peer.transform(draw(37, 1))), atol=1e-6)
 
 
-@given(st.integers(1, 70), st.integers(1, 4), st.integers(1, 6), st.sampled_from(KERNELS), st.data())
+@given(
+    st.integers(1, 70), st.integers(1, 4), st.integers(1, 6), st.sampled_from(KERNELS), st.data()
+)
 def test_rows_that_repeat(rows, width, m, settings, data):
     rng = np.random.default_rng(data.draw(st.integers(0, 999)))
     assert_solves(rng.integers(-1, 2, (rows, width)).astype(float), settings, m)

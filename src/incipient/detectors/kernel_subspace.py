@@ -54,7 +54,9 @@ class _Subspace(Reference):
         expect_shape(self.weights, len(self.axes))
         expect_shape(self.telling, None, self.width)
         expect(0 < len(self.telling) <= _TELLING_ROWS, "a few nominal rows are kept")
-        expect(self.window > 0 and self.deviation > 0 and 0 < self.level < 1, "the test is possible")
+        expect(
+            self.window > 0 and self.deviation > 0 and 0 < self.level < 1, "the test is possible"
+        )
 
     @property
     def width(self) -> int:
@@ -73,7 +75,9 @@ class _Subspace(Reference):
         return {"angle": -np.minimum(measures.size, self.window) * np.log(cosine)}
 
     def published(self, measures: Measures) -> dict[str, tuple[Floats, float]]:
-        return {"angle": (normal_surprise(measures.statistics["angle"] / self.deviation), self.level)}
+        return {
+            "angle": (normal_surprise(measures.statistics["angle"] / self.deviation), self.level)
+        }
 
     def shares(self, windows: Windows, lead: str) -> Floats:
         ranges = zip(windows.start, windows.stop, strict=True)
@@ -195,7 +199,7 @@ class KernelSubspace(Detector):
         kernel, tiles, whole = self._kernel(len(history.channels)), history.tiles, history.whole
         asked = len(whole.axes) if isinstance(whole, _Subspace) else self.n_components
         windows = _principal_windows(history, kernel, asked or _MOST_CHOSEN + 1)
-        rank = max((np.count_nonzero(window.variance) for window in windows), default=0)
+        rank = max((int((window.variance > 0).sum()) for window in windows), default=0)
         if isinstance(whole, _Subspace) and rank < len(whole.axes):
             return whole
         if not rank:

@@ -68,8 +68,8 @@ def gram(
     """The kernel of every row of `X` (n, channels) with every row of `Y` (p, channels), as (n, p).
 
     `kernel` is "linear" (x·y), "poly" ((gamma x·y + coef0)^degree) or "rbf" (exp(-gamma |x - y|²)),
-    and `gamma` is 1 / channels by default, as in scikit-learn. Without `Y` the result is that of `X`
-    with itself, and exactly symmetric. The RBF kernel keeps its accuracy at any offset. A
+    and `gamma` is 1 / channels by default, as in scikit-learn. Without `Y` the result is that of
+    `X` with itself, and exactly symmetric. The RBF kernel keeps its accuracy at any offset. A
     one-dimensional array is one channel. A row with a NaN gives NaN, and spoils no other.
     """
     first = as_matrix(X, "X")

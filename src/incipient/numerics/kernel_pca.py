@@ -25,7 +25,7 @@ _EMPTY, _ORTHOGONAL = 1e-9, 1e-7
 class Axes:
     """m axes in feature space.
 
-    Axis c is the sum of the images of the `support` rows, weighted by weights[c]. Without a support,
+    Axis c is the sum of the images of the `support` rows, weighted by weights[c]. With no support,
     weights[c] holds the coefficients of the polynomial that gives a row's projection on it.
     """
 
@@ -40,7 +40,9 @@ class Axes:
             terms = len(self.support)
         else:
             expect(self.kernel.degree in (1, 2), "only low degrees are written out")
-            terms = self.width if self.kernel.degree == 1 else (self.width + 1) * (self.width + 2) // 2
+            terms = (
+                self.width if self.kernel.degree == 1 else (self.width + 1) * (self.width + 2) // 2
+            )
         expect_shape(self.weights, None, terms)
         expect(0 < len(self) <= core.subspace.MOST_WINDOW_ROWS, "there are a few axes")
 
@@ -113,8 +115,10 @@ class Principal(NamedTuple):
         return Axes(kernel, self.rows.shape[1], self.weights, self.rows)
 
 
-def representative(windows: Sequence[Principal], kernel: Kernel, threads: int) -> tuple[Axes, Floats]:
-    """The orthonormal axes that agree best with the windows' own (Eq. 5 to 16), and their weights ν.
+def representative(
+    windows: Sequence[Principal], kernel: Kernel, threads: int
+) -> tuple[Axes, Floats]:
+    """The orthonormal axes that agree best with the windows' own (Eq. 5 to 16), and their ν.
 
     Between them the windows must have every axis.
     """

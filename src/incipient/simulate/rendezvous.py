@@ -106,7 +106,9 @@ def _fly(
     wanted[:, 0] -= wanted[-1, 0] + 20
     gains = np.hstack([np.diag(_BANDWIDTH**2), np.diag(1.4 * _BANDWIDTH)])
     drift = np.zeros((6, 12))  # the Clohessy-Wiltshire equations: x along track, z down
-    drift[[0, 1, 2, 2], [8, 1, 2, 6]] = np.array([2, -_ORBIT_RATE, 3 * _ORBIT_RATE, -2]) * _ORBIT_RATE
+    drift[[0, 1, 2, 2], [8, 1, 2, 6]] = (
+        np.array([2, -_ORBIT_RATE, 3 * _ORBIT_RATE, -2]) * _ORBIT_RATE
+    )
     tables = _selection(1.0), _selection(_WEAKENED)
 
     measured, pulses = np.empty(wanted.shape), np.empty(thrust.shape)
