@@ -31,7 +31,7 @@ def test_short_windows_catch_jumps_and_long_ones_what_is_faint(ensemble):
 
 def test_statistics_are_named_after_their_members(ensemble):
     found = ensemble.detect(decomposed_kl_system(2000)).statistics
-    assert np.isnan(found["decomposed-kl[1200].mean_shift"][:29]).all()
+    assert np.isnan(found["decomposed-kl[1200].mean_shift"][:59]).all()
     assert np.isfinite(found["decomposed-kl[20].mean_shift"]).all()
 
 

@@ -35,6 +35,12 @@ class _Commands(click.Group):
             return None
         return importlib.import_module(f"incipient.cli.{cmd_name}").command
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # which click would turn into status 1, here the sign of an alarm
+            return _reader_left()
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
@@ -47,6 +53,12 @@ def _incipient() -> None:
 
     Exit status: 0 done, 1 alarm under --fail-on-alarm, 2 bad usage or input.
     """
+
+
+def _reader_left() -> int:
+    """Nobody reads standard output any more, as after `| head`. That is no failure."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
 
 
 def report(kind: str, message: object) -> None:
@@ -73,12 +85,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         report("error", " ".join(error.format_message().split()))
     except (click.Abort, KeyboardInterrupt):
         return 130
-    except (BrokenPipeError, SystemExit) as error:
-        # click turns a closed pipe into exit status 1, which here would mean an alarm.
-        if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+    except BrokenPipeError:
+        return _reader_left()
     except (InputError, OSError) as error:
         report("error", error)
     except MemoryError:

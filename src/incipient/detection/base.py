@@ -89,6 +89,7 @@ class Detector(BaseEstimator):
     _standardised: ClassVar[bool] = True  # false spares a pass, if the method minds no units
     _most_calibration_windows: ClassVar[int] = 50_000
     _steps_in_a_window: ClassVar[int] = 10  # when the step is "auto"
+    _windows_to_close: ClassVar[int] = 0  # without an alarm, before an event is over for good
 
     def _learn(self, history: History) -> Reference:
         """Check the method's own settings, and learn its reference model."""
@@ -147,6 +148,7 @@ class Detector(BaseEstimator):
         settings: dict[str, Any] = {
             "step": parse_span(self.step, "step"),
             "rate": as_fraction(self.false_alarm_rate, "false_alarm_rate"),
+            "windows_to_close": self._windows_to_close,
             "steps_in_a_window": self._steps_in_a_window,
             "persistence": None
             if self.persistence == "auto"
@@ -228,7 +230,7 @@ class Detector(BaseEstimator):
     def accept(self, nominal: Any, X: Any, stretches: Iterable[Any]) -> Self:
         """Fit again on `nominal` and on reviewed stretches of `X` that turned out to be nominal.
 
-        Each stretch is an `Event` or a (start, stop) pair of rows. A model keeps no rows of its
+        Each stretch is an `Event` or a (start, stop) pair of rows. A model does not keep its
         history, so `nominal` must be given again.
         """
         telemetry, parts = as_telemetry(X), []

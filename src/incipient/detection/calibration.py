@@ -20,6 +20,8 @@ _TIE = 1e-6
 _SHAPES = np.append(np.arange(-0.175, 0.5, 0.05), np.arange(0.55, 1.6, 0.1))
 _USUAL_PRIOR = np.exp(-0.5 * (_SHAPES / 0.08) ** 2) + 0.04 * ((_SHAPES > 0) & (_SHAPES < 1))
 _HEAVY_PRIOR = np.exp(-0.5 * ((_SHAPES - 0.8) / 0.25) ** 2)
+# How far from the ideal scale counts as near it, and the odds on that against any other scale.
+_IDEAL_SPREAD, _IDEAL_WEIGHT = 0.2, 100
 # Both in units of the mean excess over the tail's start.
 _SCALES = np.geomspace(1e-3, 30, 140)
 _EXCESSES = np.geomspace(0.04, 1e5, 140)
@@ -30,11 +32,15 @@ _HIGH = 0.03
 
 @dataclass(frozen=True)
 class Belief:
-    """What is known of a tail before the windows are seen. See `Reference.least_scale`."""
+    """What is known of a tail before the windows are seen.
 
-    heavy: bool = False
-    scale: float = 0.0
-    windows: float = 0.0
+    Its scale is the rise in evidence that makes a window e times rarer.
+    """
+
+    least: float = 0.0  # the scale is at least this, however alike the nominal windows were
+    windows: float = 0.0  # and about this on any data, as surely as so many windows would show
+    ideal: float = 0.0  # the scale for ideal Gaussian rows, trusted if the windows bear it out
+    heavy: bool = False  # the rows have heavy tails
 
 
 @dataclass(frozen=True)
@@ -64,9 +70,9 @@ class Curve:
         share = len(excess) / len(ordered)
         # A tail narrower than this shows a repeating signal, not a precise law.
         excess = (
-            np.maximum(excess, 0.02 * size) if excess.size else np.array([belief.scale or size])
+            np.maximum(excess, 0.02 * size) if excess.size else np.array([belief.least or size])
         )
-        excess *= max(belief.scale / excess.mean(), 1)
+        excess = excess * max(belief.least / excess.mean(), 1)
         beyond, survival = _tail(excess, share * independent, belief)
         # Half a window more than was seen, since the next one may be the highest yet.
         share = min((share * independent + 0.5) / (independent + 1), reached[-1])
@@ -113,8 +119,12 @@ def _tail(excess: Floats, independent: float, belief: Belief) -> tuple[Floats, F
 
     fit = max(independent, 1.0) * log_density(excess, weights)
     if belief.windows:
-        fit += belief.windows * log_density(belief.scale * _EXPONENTIAL, np.ones(len(_EXPONENTIAL)))
-    chance = np.exp(fit - fit.max()) * (_HEAVY_PRIOR if belief.heavy else _USUAL_PRIOR)[:, None]
+        fit += belief.windows * log_density(belief.least * _EXPONENTIAL, np.ones(len(_EXPONENTIAL)))
+    prior = np.outer(_HEAVY_PRIOR if belief.heavy else _USUAL_PRIOR, np.ones(len(_SCALES)))
+    if belief.ideal and not belief.heavy:
+        near = np.log(_SCALES * unit / belief.ideal) / _IDEAL_SPREAD
+        prior += _IDEAL_WEIGHT * np.exp(-0.5 * ((shape / 0.03) ** 2 + near**2))
+    chance = np.exp(fit - fit.max()) * prior
     survival = np.tensordot(chance / chance.sum(), np.exp(log_survival(_EXCESSES)), 2)
     # The floor keeps the curve rising where every plausible law has ended.
     return unit * _EXCESSES, np.minimum(survival + 1e-30 / _EXCESSES, 1)

@@ -114,16 +114,24 @@ class Tracker:
             self._clear(draft, result, until)
         for run in np.flatnonzero(high > low):
             these = alarms[low[run] : high[run]]
-            if draft is None or result.start[these[0]] >= draft.stop:
+            if draft is None or result.start[these[0]] >= self._over(draft):
                 ended.append(draft)
                 draft = _begin(result, these[0], absence=False)
             self._extend(draft, result, these)
             self._clear(draft, result, last[run])
-        if draft is not None and draft.cleared is not None and result.start[-1] >= draft.stop:
+        if (
+            draft is not None
+            and draft.cleared is not None
+            and result.start[-1] >= self._over(draft)
+        ):
             ended.append(draft)
             draft = None
         self.alarm = draft
         return ended
+
+    def _over(self, draft: Draft) -> int:
+        """The row from which an alarm's window would begin a new event."""
+        return draft.stop + (0 if draft.raised is None else self.rules.quiet)
 
     def _extend(self, draft: Draft, result: "Result", alarms: np.ndarray) -> None:
         if not alarms.size:

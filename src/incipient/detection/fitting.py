@@ -29,6 +29,7 @@ def fit_model(
     *,
     step: Span | None,
     steps_in_a_window: int,
+    windows_to_close: int,
     rate: float,
     persistence: int | None,
     hysteresis: float,
@@ -74,7 +75,9 @@ def fit_model(
         max_gap=nominal.max_gap,
         probes=probes,
         tests=tests,
-        rules=EventRules(float(-np.log10(rate)), float(release), persistence),
+        rules=EventRules(
+            float(-np.log10(rate)), float(release), persistence, windows_to_close * min(lengths)
+        ),
         bands=_bands(nominal),
         nominal_rows=nominal.rows,
         touched=dict(touched),

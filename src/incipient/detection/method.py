@@ -9,6 +9,7 @@ import numpy as np
 
 from incipient import _registry
 from incipient._types import Floats, Ints
+from incipient.detection.calibration import Belief
 from incipient.errors import InputError
 from incipient.numerics.windows import Windows
 
@@ -64,12 +65,8 @@ class Reference(ABC):
     # What an alarm on each piece of evidence suggests: "shift", or "spread" for a change of
     # variance or relation. The pipeline looks at the rows for any that is not listed.
     hints: ClassVar[dict[str, str]] = {}
-    # The least rise in evidence that may make a window e times rarer, however alike the nominal
-    # windows were.
-    least_scale: ClassVar[float] = 0.0
-    # For evidence whose scale is known to be about that on any data: how many nominal windows'
-    # worth of belief that is.
-    prior_windows: ClassVar[float] = 0.0
+    belief: ClassVar[Belief] = Belief()  # about the tails of its evidence
+    tame: ClassVar[tuple[str, ...]] = ()  # evidence that single large values do not drive
     # True spares the pipeline's own watch on the level of the unfiltered rows.
     needs_no_level: ClassVar[bool] = False
 

@@ -15,15 +15,17 @@ from incipient.telemetry.schema import Schema
 @dataclass(frozen=True)
 class EventRules:
     """A window alarms when its score is above `threshold`. `persistence` alarms make an event,
-    which stays open while scores are above `release`."""
+    which stays open while scores are above `release`, and is taken up again by an alarm
+    within `quiet` rows."""
 
     threshold: float
     release: float
     persistence: int
+    quiet: int = 0
 
     def __post_init__(self) -> None:
         expect(0 <= self.release <= self.threshold < np.inf, "the thresholds are in order")
-        expect(self.persistence > 0, "an event has an alarm")
+        expect(self.persistence > 0 <= self.quiet, "an event has an alarm")
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,9 @@ def _score(
         # or a channel that has stopped, nor go on missing that once it is back.
         if number:
             look.valid[ends.stop - start < model.probes[0].min_samples] = False
+        if not probe.window.timed and probe.window_rows > model.grid_rows:
+            # Part of a long window is no fair sample of it, least of all of an orbit.
+            look.valid[look.plain.stop - look.plain.start < probe.window_rows] = False
         for columns, which, gone in absences:
             look.valid[which[gone[:, np.isin(columns, probe.columns)].any(axis=1)]] = False
         surprise = probe.strongest(look)

@@ -9,7 +9,7 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import Bools, Floats, Ints
-from incipient.detection.calibration import Belief, Curve, is_high
+from incipient.detection.calibration import Curve, is_high
 from incipient.detection.context import Context
 from incipient.detection.diagnosis import Profile
 from incipient.detection.dynamics import Dynamics
@@ -147,11 +147,12 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
     scored = replace(tiles, start=start[valid], stop=stop[valid])
     parts = list(_cross_fit(plan, probe, replace(history, whole=reference), plain, scored))
     overlap = len(scored) / windows
-    belief = Belief(has_heavy_tails(filtered), reference.least_scale, reference.prior_windows)
+    heavy = has_heavy_tails(filtered)
     curves = {}
     for name in parts[0]:
         evidence = np.minimum(np.concatenate([part[name] for part in parts]), LARGEST_VALUE)
         if (known := np.isfinite(evidence)).sum() >= FEWEST_WINDOWS:
+            belief = replace(reference.belief, heavy=heavy and name not in reference.tame)
             curves[name] = Curve.learn(evidence[known], overlap, belief).weighted(
                 plan.weights.get(name, 1)
             )

@@ -48,12 +48,13 @@ class AutoDetector(Detector):
         and they alarm only on a value that is neither. "auto" takes every such channel.
     """
 
-    false_alarm_rate: float = 0.0015
+    false_alarm_rate: float = 0.001
     persistence: int | str = "auto"
     commands: Sequence[str | int] | str = "auto"
 
     _rules = ("calibrated",)
     _steps_in_a_window = 4
+    _windows_to_close = 10
 
     def _quickest(self, nominal: Nominal) -> Span:
         rows = min(

@@ -9,6 +9,7 @@ from scipy import special
 from incipient._records import expect, expect_shape
 from incipient._types import Floats
 from incipient.detection.base import Detector
+from incipient.detection.calibration import Belief
 from incipient.detection.laws import chi2_surprise, normal_surprise
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.training import FEWEST_WINDOWS
@@ -27,6 +28,8 @@ _DIRECTIONS = {"variance_gain": 1.0, "variance_loss": -1.0, "mean_shift": 0.0}
 @dataclass(frozen=True)
 class _Whitened(Reference):
     variant: ClassVar[str] = "decomposed-kl"
+    belief: ClassVar[Belief] = Belief(ideal=2)
+    tame: ClassVar[tuple[str, ...]] = ("variance_loss",)
     hints: ClassVar[dict[str, str]] = {
         "variance_gain": "spread",
         "variance_loss": "spread",

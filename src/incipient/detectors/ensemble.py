@@ -18,7 +18,7 @@ class Ensemble(Detector):
 
     Short windows catch jumps quickly, and long ones catch what is faint. The ensemble's windows
     are those of its shortest member; each longer member looks back from the same end, and joins
-    in once it has enough rows. `false_alarm_rate` holds for all members together.
+    in once its own window is full. `false_alarm_rate` holds for all members together.
 
     The ensemble's `step`, `false_alarm_rate`, `max_gap` and event settings replace the members'.
     Its `window`, `min_samples`, `cleaning` and `lags` serve the members that leave theirs at the
@@ -71,9 +71,9 @@ def member_lines(whole: Detector) -> list[str]:
     """A line for each method and window, however many groups of channels it is run on."""
     groups: dict[str, list[int]] = {}
     for probe in whole._fitted.probes:
-        groups.setdefault(probe.name.partition("#")[0], []).append(
-            len(probe.columns) - len(probe.commands)
-        )
+        filtered = probe.dynamics is not None and probe.dynamics.lookback > 0
+        name = probe.name.partition("#")[0] + " on filtered rows" * filtered
+        groups.setdefault(name, []).append(len(probe.columns) - len(probe.commands))
     return [
         f"Member {name}: {sum(sizes):,} channel{'s' * (sum(sizes) > 1)}"
         + (f" in {len(sizes)} groups" if len(sizes) > 1 else "")

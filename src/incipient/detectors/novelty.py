@@ -10,6 +10,7 @@ from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
 from incipient.detection.base import Detector
+from incipient.detection.calibration import Belief
 from incipient.detection.method import History, Measures, Reference
 from incipient.numerics.windows import Windows
 
@@ -22,7 +23,7 @@ _SLIGHT, _SLIGHT_SHAPE, _SLIGHT_RECENT = 0.05, 0.02, 0.1
 # A shape begins to count once it is nearly as unlike the past as the oddest recent one was.
 _NEARLY = 0.9
 # How far past the recent extremes a fault-free stretch typically goes when it does pass them.
-_USUAL_EXCESS = 0.06
+_USUAL_EXCESS = 0.08
 _MEAN, _LOWEST, _HIGHEST, _SPREAD, _ROUGHNESS, _SHAPE = range(6)
 
 
@@ -35,8 +36,8 @@ class _Recent(Reference):
     """
 
     variant: ClassVar[str] = "novelty"
-    least_scale: ClassVar[float] = 1.0
-    prior_windows: ClassVar[float] = 6.0
+    tame: ClassVar[tuple[str, ...]] = ("quieter",)
+    belief: ClassVar[Belief] = Belief(least=1, windows=6)
 
     block: int
     past: int
@@ -99,6 +100,7 @@ class _Recent(Reference):
             rows = np.where(np.isnan(rows), np.vstack([rows[:1], rows[:-1]]), rows)
         apart = core.shape.nearest(rows, first, self.block, self.past, threads)
         shape = np.sqrt(apart[core.shape.BLOCKS - 1 :] / self._length)
+        shape[np.isinf(shape)] = np.nan  # missing rows left nothing to compare
         # The first few had too little past to find their like in.
         shape[: _LEAST_PAST // 2 * core.shape.BLOCKS] = np.nan
         spreads = np.sqrt(own.variance), np.sqrt(steps.variance + steps.mean**2)

@@ -8,6 +8,7 @@ import numpy as np
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
 from incipient.detection.base import Detector
+from incipient.detection.calibration import Belief
 from incipient.detection.diagnosis import longest_still
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.settling import wander
@@ -32,7 +33,8 @@ class _Series(Reference):
 
     variant: ClassVar[str] = "residuals"
     hints: ClassVar[dict[str, str]] = {"shift": "shift", "noise": "spread", "stillness": "spread"}
-    least_scale: ClassVar[float] = 2.0  # as for the square of a normal deviate
+    belief: ClassVar[Belief] = Belief(least=2)  # as for the square of a normal deviate
+    tame: ClassVar[tuple[str, ...]] = ("stillness",)
     needs_no_level: ClassVar[bool] = True
 
     centre: Floats
@@ -115,6 +117,5 @@ class Residuals(Detector):
             # The filter has left each series white, which a short history cannot improve on.
             shift = 1 + np.resize(history.wander, len(axes))
         else:
-            series = project(history.rows, axes, whitening.centre)
-            shift *= 1 + wander(series, _SETTLED)
+            shift *= 1 + wander(project(history.rows, axes, whitening.centre), _SETTLED)
         return replace(found, usual=np.maximum([shift, 2 * noise], 1))
