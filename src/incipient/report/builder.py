@@ -55,7 +55,7 @@ class ReportBuilder:
     def _charts(
         self, events: Iterable[Event]
     ) -> tuple[Listing, charts.Chart, dict[int, charts.Chart]]:
-        digest, listing = self._digest, Listing.of(events)
+        digest, listing = self._digest, Listing(events)
         digest.catch_up()
         drawn = {key_of(event) for event in strongest(listing.events, DRAWN)} & {*digest.excerpts}
         chosen = {n: e for n, e in enumerate(listing.events, 1) if key_of(e) in drawn}
@@ -85,7 +85,7 @@ def plot_scores(detector: Detector, telemetry: Any, result: Result | None = None
     """The score over time against its threshold, with events, unscored stretches and gaps."""
     digest = Digest(detector._fitted, only=[])
     result = _add_whole(digest, detector, telemetry, result)
-    return _figure(charts.overview(digest, Listing.of(result.events()), []), "Score over time")
+    return _figure(charts.overview(digest, Listing(result.events()), []), "Score over time")
 
 
 def plot_event(

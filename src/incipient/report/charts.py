@@ -8,7 +8,7 @@ from incipient._types import Floats
 from incipient.detection.events import Event
 from incipient.detection.model import Model
 from incipient.report import axes
-from incipient.report.digest import Digest, Listing, is_loss
+from incipient.report.digest import DRAWN, Digest, Listing, is_loss, strongest
 from incipient.report.excerpts import MOST_DRAWN, Departure, Excerpt, Trace
 from incipient.report.thinning import Envelope
 from incipient.report.timeline import Timeline, extent_of, position_of
@@ -16,6 +16,8 @@ from incipient.report.words import rounded, shown
 
 # A channel after the first is drawn if it has this much of the first one's share.
 _LEAST_SHARE = 0.15
+# More events than this, each at least two pixels wide, would look like one long one.
+_MOST_SHADED = 50
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,14 @@ class Chart:
 
 
 def overview(digest: Digest, listing: Listing, flags: list[tuple[float, str]]) -> Chart:
-    chart = _chart(digest, digest.timeline, listing.extents.edges, flags)
+    shaded = [event for event in listing.events if not is_loss(event)]
+    if len(shaded) > _MOST_SHADED:
+        shaded = strongest(shaded, DRAWN)
+    extents = np.reshape([extent_of(event) for event in shaded], (-1, 2))
+    chart = _chart(digest, digest.timeline, extents, flags)
+    if len(shaded) < listing.counts.total() - listing.counts["no data"]:
+        caption = f"{chart.panels[0].caption}; only the {len(shaded)} strongest events are shaded"
+        chart.panels[0] = replace(chart.panels[0], caption=caption)
     if end := digest.unscored_end():
         chart.shades["unscored"] = np.vstack([chart.shades["unscored"], end])
     return chart

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,7 @@ from incipient.detection.model import Model
 from incipient.detection.result import Result
 from incipient.errors import InputError
 from incipient.report.excerpts import Excerpt, Recent
-from incipient.report.thinning import Stretches
-from incipient.report.timeline import MARK, Marker, Timeline, extent_of
+from incipient.report.timeline import MARK, Marker, Timeline
 from incipient.telemetry.frames import as_telemetry
 
 # How many alarm events and how many losses of data. Each has its own places, so that a flood of
@@ -46,30 +45,16 @@ def strongest(events: list[Event], most: tuple[int, int]) -> list[Event]:
     return sorted(alarms + losses, key=key_of)
 
 
-@dataclass
 class Listing:
-    """Any number of events: their counts by severity, where they lie, and the strongest."""
+    """Any number of events: the strongest, and counts by severity with "no data" apart."""
 
-    events: list[Event] = field(default_factory=list)
-    counts: Counter[str] = field(default_factory=Counter)  # "no data" stands apart
-    extents: Stretches = field(default_factory=Stretches)
-
-    @classmethod
-    def of(cls, events: Iterable[Event]) -> "Listing":
-        listing, batch = cls(), []
-        for event in events:
-            batch.append(event)
-            if len(batch) == 4096:
-                listing._add(batch)
-                batch = []
-        listing._add(batch)
-        return listing
-
-    def _add(self, events: list[Event]) -> None:
-        self.counts.update(e.kind if is_loss(e) else e.severity for e in events)
-        extents = [extent_of(e) for e in events if not is_loss(e)]
-        self.extents.add(*np.reshape(extents, (-1, 2)).T)
-        self.events = strongest(self.events + events, LISTED)
+    def __init__(self, events: Iterable[Event]) -> None:
+        self.events: list[Event] = []
+        self.counts: Counter[str] = Counter()
+        remaining = iter(events)
+        while batch := list(islice(remaining, 4096)):
+            self.counts.update(e.kind if is_loss(e) else e.severity for e in batch)
+            self.events = strongest(self.events + batch, LISTED)
 
 
 class Digest:
@@ -131,13 +116,12 @@ class Digest:
         """Bring the excerpts up to the latest row."""
         self._ended = strongest(self._ended, DRAWN)
         wanted = self._ended + self._tracker.open_events() if self._only is None else self._only
-        self.excerpts = {
-            key_of(event): self.excerpts.get(key_of(event)) or Excerpt(event, self._recent)
-            for event in wanted
-        }
+        earlier, self.excerpts = self.excerpts, {}
         for event in wanted:
-            excerpt = self.excerpts[key_of(event)]
-            excerpt.event = event
+            excerpt = earlier.get(key_of(event))
+            if excerpt is None or excerpt.margin != self._recent.margin(event):
+                excerpt = Excerpt(event, self._recent)
+            self.excerpts[key_of(event)], excerpt.event = excerpt, event
             excerpt.follow(self._recent)
         self._recent.trim()
         self._waiting = 0

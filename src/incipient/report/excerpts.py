@@ -16,6 +16,8 @@ from incipient.report.timeline import Timeline
 MOST_DRAWN = 3  # channels of one event
 # The ranking of an event's channels can change while it lasts, so more are followed than drawn.
 _MOST_FOLLOWED = 8
+# Windows shown before an event and after it, and the fewest rows to count as one.
+_LEAD, _TAIL, _LEAST_MARGIN = 5, 2, 20
 _WORK_VALUES = 2**19  # worked on at a time
 _KEPT_VALUES = 2**22  # of the latest rows, for the lead-in of an event that is yet to be raised
 _KEPT_MARKS = 2**18
@@ -26,14 +28,17 @@ class Recent:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.window = max(probe.window_rows for probe in model.probes)
-        #: Rows shown before an event and after it.
-        self.lead, self.tail = max(5 * self.window, 100), max(2 * self.window, 40)
+        self._windows = sorted({max(probe.window_rows, _LEAST_MARGIN) for probe in model.probes})
         #: Rows before a row that bear on its departure. A window by time may hold extra ones.
         self.context = max((1 + p.window.timed) * p.window_rows + p.lookback for p in model.probes)
         self.first = self.stop = 0
         self.marks: list[np.ndarray] = []
         self._parts: list[tuple[int, Floats, Ints | None]] = []
+
+    def margin(self, event: Event) -> int:
+        """The longest window that suits the event, so that a brief one does not become a speck."""
+        rows = event.stop - min(event.onset, event.start)
+        return max((w for w in self._windows if w <= 2 * rows), default=self._windows[0])
 
     def extend(self, values: Floats | None, time: Ints | None, stop: int) -> None:
         """Take the rows up to `stop` without a copy. None stands for rows that were not seen."""
@@ -58,8 +63,7 @@ class Recent:
 
     def trim(self) -> None:
         """Let go of all but what the lead-in of a later event may need."""
-        waiting = (self.model.rules.persistence + 2) * self.window
-        wanted = self.lead + self.context + waiting
+        wanted = (_LEAD + self.model.rules.persistence + 2) * self._windows[-1] + self.context
         marks = np.concatenate([m[m["row"] > self.stop - wanted] for m in self.marks])
         self.marks = [marks[-_KEPT_MARKS:]]
         if self._parts:
@@ -93,12 +97,13 @@ class Excerpt:
         self.event = event
         self.timeline = Timeline()
         self.traces: dict[int, Trace] = {}
-        self._start = max(min(event.onset, event.start) - recent.lead, 0)
+        self.margin = recent.margin(event)
+        self._start = max(min(event.onset, event.start) - _LEAD * self.margin, 0)
         self._fresh = True
 
     def follow(self, recent: Recent) -> None:
         """Take in what is new. The first of `recent.marks` are those from earlier calls."""
-        stop = min(max(self.event.stop, self.event.cleared) + recent.tail, recent.stop)
+        stop = min(max(self.event.stop, self.event.cleared) + _TAIL * self.margin, recent.stop)
         for marks in recent.marks[0 if self._fresh else 1 :]:
             self.timeline.add(marks[(marks["row"] > self._start) & (marks["row"] <= stop)])
         self._fresh = False

@@ -14,6 +14,12 @@ from incipient.report.words import counted, headline, length, moment, rounded, s
 _MOST_NAMES, _MOST_MODEL_LINES = 5, 40
 # The browser is told to fetch and run nothing, whatever the page might come to hold.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_MEANING = "A score of s is reached by one fault-free window in 10<sup>s</sup>. "
+_DRAWING = (
+    "Scores and averages are drawn where their window ends. Where many values share a pixel, the "
+    "lowest and highest are drawn, and shaded stretches that close together are joined. Channels "
+    "that predict each other depart together, and either may be the one at fault."
+)
 _KEY = {
     "threshold": "threshold",
     "event": "event",
@@ -51,9 +57,8 @@ def render(
         _close_ups(digest, listing, close_ups),
         "<h2>Model</h2>",
         *(f"<p>{escape(shown(line, 600))}</p>" for line in model),
-        '<p class="soft">A score of s means that a fault-free window looks this strange once in '
-        "10<sup>s</sup>. It is drawn where its window ends. Where many values share a pixel, the "
-        f"lowest and highest are drawn. Written by incipient {__version__}.</p></body></html>\n",
+        f'<p class="soft">{_MEANING * _calibrated(digest)}{_DRAWING} ',
+        f"Written by incipient {__version__}.</p></body></html>\n",
     ]
     return "\n".join(parts)
 
@@ -84,17 +89,23 @@ def _verdict(digest: Digest, listing: Listing) -> str:
 def _counts(digest: Digest, listing: Listing) -> str:
     scored, counts = digest.windows - digest.unscored, listing.counts
     grades = [f"{counts[k]:,} {k}" for k in ("high", "medium", "low", "no data") if counts[k]]
-    share = f"{_percent(digest.alarms / scored)}, against " if scored else ""
-    chance = _percent(10**-digest.model.rules.threshold)
+    share = _percent(digest.alarms / scored) if scored else ""
+    if scored and _calibrated(digest):
+        share += f", against {_percent(10**-digest.model.rules.threshold)} by chance"
     tiles = [
         ("Events", counts.total(), ", ".join(grades)),
-        ("Windows in alarm", digest.alarms, f"{share}{chance} expected"),
+        ("Windows in alarm", digest.alarms, share),
         ("Windows scored", scored, f"each of {digest.model.grid.window}"),
         ("Windows not scored", digest.unscored, counted(digest.gaps, "gap") * digest.timed),
         ("Rows", digest.rows, counted(len(digest.model.schema.channels), "channel")),
     ]
     cells = (f"<div><dt>{a}</dt><dd>{n:,}<small>{b}</small></dd></div>" for a, n, b in tiles)
     return f"<dl>{''.join(cells)}</dl>"
+
+
+def _calibrated(digest: Digest) -> bool:
+    """Under a published rule or given limits, the threshold promises no rate."""
+    return all(probe.curves is not None for probe in digest.model.probes)
 
 
 def _percent(share: float) -> str:

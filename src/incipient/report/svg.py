@@ -13,6 +13,8 @@ from incipient.report.charts import Chart, Panel
 
 _UNITS = 1000
 _NARROWEST_SHADE = 2
+# A line inside a thinner band would spill over its edges, and look like an alarm.
+_THINNEST_BAND = 30
 # Flags closer than this share of the width go on separate lines.
 _FLAG_ROOM = 0.012
 
@@ -52,6 +54,8 @@ def _panel(chart: Chart, panel: Panel, name: str, behind: str, flags: str) -> st
     shapes.append(f'<g class="series"><path id="{name}" d="{outline}"/></g>')
     if panel.bounds is not None:
         bottom, top = map(y, panel.bounds)
+        spare = max(_THINNEST_BAND - (bottom - top), 0) / 2
+        bottom, top = bottom + spare, top - spare
         above, below = f"M0 0H{_UNITS}V{top}H0z", f"M0 {bottom}H{_UNITS}V{_UNITS}H0z"
         shapes.append(
             f'<clipPath id="{name}-out"><path d="{above}{below}"/></clipPath>'

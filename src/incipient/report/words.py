@@ -6,6 +6,9 @@ from incipient._text import printable
 from incipient.detection.events import Event
 from incipient.telemetry.spans import describe_duration
 
+# With this much of the first channel's share, the second is as likely to be at fault.
+_CLOSE_SECOND = 0.7
+
 
 def shown(text: str, most: int = 80) -> str:
     """A user's text on one line. A long one loses its middle, since names differ at their ends."""
@@ -42,5 +45,7 @@ def headline(event: Event) -> str:
     if event.kind == "no data":
         others = len(event.channels) - 1
         return f"No data from {name}" + (f" and {counted(others, 'other')}" if others > 0 else "")
+    if len(event.shares) > 1 and event.shares[1] >= _CLOSE_SECOND * event.shares[0]:
+        name += f" and {shown(event.channels[1])}"
     opening = {"noisier": "More noise in", "frozen": "Frozen value in"}
     return f"{opening.get(event.kind, event.kind.capitalize() + ' in')} {name}"

@@ -23,7 +23,7 @@ SATELLITE_LIMITS = MappingProxyType(
 )
 _UNITS = ("A", "A", "V", "°C", "rpm", "A", "°C")
 _SENSOR_NOISE = np.array([0.008, 0.008, 0.004, 0.05, 4.0, 0.002, 0.05])
-_SECONDS, _ORBIT_ROWS = 10, 564  # a row every 10 s, and an orbit of 94 minutes
+_SECONDS, ORBIT_ROWS = 10, 564  # a row every 10 s, and an orbit of 94 minutes
 _ECLIPSE = 0.36
 # The bearing's friction rises by this share over this many orbits, and then stays.
 _FRICTION_RISE, _RISE_ORBITS = 0.05, 3
@@ -44,8 +44,8 @@ def small_satellite(
     if not orbits > 0:
         raise InputError(f"orbits must be positive, not {orbits!r}")
     rng = np.random.default_rng(random_state)
-    settling = 3 * _ORBIT_ROWS
-    orbit = np.arange(-settling, round(orbits * _ORBIT_ROWS)) / _ORBIT_ROWS
+    settling = 3 * ORBIT_ROWS
+    orbit = np.arange(-settling, round(orbits * ORBIT_ROWS)) / ORBIT_ROWS
 
     def lagged(x: Floats, rows: float) -> Floats:
         return lfilter([1 / rows], [1, 1 / rows - 1], x)

@@ -1,0 +1,64 @@
+import json
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from incipient.cli import demo
+from incipient.simulate import small_satellite
+
+
+def test_the_demo_catches_its_fault_and_its_commands_repeat_it(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = Path("-it's $a demo")
+    run = cli("demo", f"--out={folder}")
+    assert (run.status, run.err) == (0, "")
+    assert "simulated" in run.out and "Every channel stayed inside its limits" in run.out
+    caught = next(line for line in run.out.splitlines() if line.startswith("It was caught"))
+    assert "wheel_current" in caught
+    events = json.loads((folder / "events.json").read_text())
+    assert any(event["raised_time"][:19] in caught for event in events)
+
+    outputs = [folder / name for name in ("scores.csv", "events.json")]
+    before = [path.read_bytes() for path in outputs]
+    for path in (*outputs, folder / "satellite.model", folder / "report.html"):
+        path.unlink()
+    commands = [shlex.split(line) for line in run.out.splitlines()[-2:]]
+    assert [cli(*words[1:]).status for words in commands] == [0, 0]
+    assert [path.read_bytes() for path in outputs] == before
+    assert "departure from what the other channels predict" in (folder / "report.html").read_text()
+    assert cli("demo", f"--out={folder}").out == run.out
+
+
+def test_the_demo_replaces_no_file_of_the_user_s(cli, tmp_path):
+    mine = tmp_path / "nominal.csv"
+    mine.write_text("a,b\n1,2\n")
+    for out, message in ((tmp_path, "would replace"), (mine, "cannot make the folder")):
+        run = cli("demo", "--out", out)
+        assert (run.status, run.out) == (2, "") and message in run.err
+    assert list(tmp_path.iterdir()) == [mine] and mine.read_text() == "a,b\n1,2\n"
+
+
+def test_a_miss_a_false_alarm_and_a_broken_limit_are_told_as_such():
+    telemetry = small_satellite(1)
+    _, *lines = demo._outcome(telemetry, 300, [SimpleNamespace(raised=300)])
+    assert lines[0].startswith("It was not caught") and lines[1].startswith("False alarms")
+    telemetry.values[5, 2] = 9
+    assert demo._limits(telemetry) == "A limit check would have alarmed too, on bus_voltage."
+
+
+@pytest.mark.parametrize("name", ["a b", "$(x)'\"", "line\nbreak", "é\udcff"])
+def test_a_shell_reads_each_path_back(name):
+    echoed = subprocess.check_output(["bash", "-c", f"printf %s {demo._quoted(Path(name))}"])
+    assert echoed == os.fsencode(name)
+
+
+def test_the_fault_changes_nothing_before_it_and_adds_milliamps_after():
+    healthy, worn = small_satellite(8), small_satellite(8, 4)
+    extra = (worn.values - healthy.values)[:, worn.channels.index("wheel_current")]
+    np.testing.assert_array_equal(worn.values[: 4 * 564], healthy.values[: 4 * 564])
+    assert extra[-564:].mean() == pytest.approx(0.05 * (0.02 + 3e-5 * 3000), rel=0.05)
