@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import print_table
 
 import incipient as inc
+from bench.harness import print_table
 from incipient.report import ReportBuilder
 
 PIECE, WIDTH = 100_000, 8

@@ -146,6 +146,29 @@ def test_pieces_give_the_page_of_the_whole(page, tmp_path, faulty, size, setting
     assert pieces.tags == whole.tags
 
 
+def test_an_ensemble_s_events_are_drawn_at_their_own_scale_in_pieces_too(page, tmp_path):
+    members = [
+        inc.DecomposedKL(window=20, channels=["heat"]),
+        inc.DecomposedKL(window=600, channels=["speed", "current"]),
+    ]
+    detector = inc.Ensemble(members, false_alarm_rate=1e-3).fit(named(rows(60_000, 0)))
+    values = rows(12_000)
+    values[4000:4060, 2] = 1.25
+    values[8000:10_000, 1] += 0.1
+    telemetry = named(values)
+    charts = charts_of(detector, telemetry)[1]
+    brief = next(c for c in charts if any("It stuck at 1.25." in text for text in c.findings))
+    faint = max(charts, key=lambda chart: chart.until - chart.since)
+    assert brief.until - brief.since < 400e9 and faint.until - faint.since > 5000e9
+    assert "averaged over 600 rows" in faint.panels[2].caption
+
+    builder, monitor = ReportBuilder(detector), detector.monitor()
+    for row in range(0, 12_000, 130):
+        builder.add(monitor.push(telemetry[row : row + 130]), telemetry[row : row + 130])
+    builder.write(tmp_path / "pieces.html", detector.detect(telemetry).events())
+    assert Page(tmp_path / "pieces.html").tags == page(detector, telemetry).tags
+
+
 def test_without_rows_the_page_says_that_channels_are_not_drawn(page, detector, faulty):
     text = page(detector, None, detector.detect(faulty)).text
     assert "given only the scores" in text and "values, in A" not in text
@@ -210,7 +233,7 @@ def changed(values, where, value):
         (rows(3000, 0), rows(150), "No events"),
         (rows(3000, 0), rows(500) * np.nan, "every window had too little data"),
         (rows(3000, 0)[:, 0], changed(rows(900)[:, 0], slice(500, None), 9), "its nominal mean"),
-        (np.ones((3000, 2)), changed(np.ones((900, 2)), (500, 1), 2), "1 read 1 to 2"),
+        (np.ones((3000, 2)), changed(np.ones((900, 2)), (500, 1), 2), "channel 1 read 1 to 2"),
         (rows(3000, 0), changed(rows(900), (500, 1), 1.7e308), "off the scale at 1.7e+308"),
         (rows(3000, 0), np.sign(rows(900)) * 1.7e308, "-1.7e+308 to 1.7e+308"),
         (rows(3000, 0) + 1e12, changed(rows(900), (500, 2), 50) + 1e12, "1000000000050"),

@@ -7,20 +7,19 @@ from pathlib import Path
 import click
 import numpy as np
 
-from incipient import _registry
 from incipient._atomic import write_atomically
 from incipient.cli.paths import check_outputs
 from incipient.cli.summary import moment, say_scores
 from incipient.cli.terminal import progress_bars, say
 from incipient.detection.events import Event
 from incipient.detection.tables import scores_writer, write_events
+from incipient.detectors.auto import AutoDetector
 from incipient.errors import InputError
 from incipient.report import write_report
 from incipient.simulate.satellite import ORBIT_ROWS, SATELLITE_LIMITS, small_satellite
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import describe_duration
 
-_METHOD = "decomposed-kl"
 # Orbits: to learn from, to score, and among those before the fault begins.
 _NOMINAL, _SCORED, _HEALTHY = 60, 8, 4
 _FILES = "nominal.csv", "faulty.csv", "satellite.model", "scores.csv", "events.json", "report.html"
@@ -43,7 +42,7 @@ def command(out: Path) -> None:
     say(f"All data here is simulated: {len(whole.channels)} channels of a small satellite.")
     say(f"Learning from {_NOMINAL} healthy orbits, then scoring the next {_SCORED}.")
     with progress_bars():
-        detector = _registry.estimator_class(_METHOD)().fit(nominal)
+        detector = AutoDetector().fit(nominal)
         result = detector.detect(faulty)
     events = result.events()
     for path, telemetry in ((nominal_csv, nominal), (faulty_csv, faulty)):
@@ -62,7 +61,7 @@ def command(out: Path) -> None:
     say_scores(len(result), int(result.alarm.sum()), int((~result.valid).sum()), events)
     say()
     say(f"Open {report} in a browser to see what changed. To repeat this from the files:")
-    say(_shell("fit", nominal_csv, "-o", model, "--method", _METHOD))
+    say(_shell("fit", nominal_csv, "-o", model))
     outputs = "-o", scores, "--events", events_json, "--report", report
     say(_shell("score", model, faulty_csv, *outputs))
 

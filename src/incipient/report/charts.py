@@ -12,12 +12,14 @@ from incipient.report.digest import DRAWN, Digest, Listing, is_loss, strongest
 from incipient.report.excerpts import MOST_DRAWN, Departure, Excerpt, Trace
 from incipient.report.thinning import Envelope
 from incipient.report.timeline import Timeline, extent_of, position_of
-from incipient.report.words import rounded, shown
+from incipient.report.words import channel_name, rounded, shown
 
 # A channel after the first is drawn if it has this much of the first one's share.
 _LEAST_SHARE = 0.15
 # More events than this, each at least two pixels wide, would look like one long one.
 _MOST_SHADED = 50
+# Standard errors by which the scatter must change to be put into words.
+_CLEAR_SCATTER = 4
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,12 @@ class Chart:
 
 
 def overview(digest: Digest, listing: Listing, flags: list[tuple[float, str]]) -> Chart:
-    shaded = [event for event in listing.events if not is_loss(event)]
+    shaded = listing.events
     if len(shaded) > _MOST_SHADED:
         shaded = strongest(shaded, DRAWN)
     extents = np.reshape([extent_of(event) for event in shaded], (-1, 2))
     chart = _chart(digest, digest.timeline, extents, flags)
-    if len(shaded) < listing.counts.total() - listing.counts["no data"]:
+    if len(shaded) < listing.counts.total():
         caption = f"{chart.panels[0].caption}; only the {len(shaded)} strongest events are shaded"
         chart.panels[0] = replace(chart.panels[0], caption=caption)
     if end := digest.unscored_end():
@@ -105,7 +107,7 @@ def _chart(digest: Digest, line: Timeline, events: Floats, flags: list[tuple[flo
 
 def _add_channel(chart: Chart, model: Model, column: int, trace: Trace, event: Event) -> None:
     channel = model.schema.channels[column]
-    name, labels = shown(channel), model.schema.labels.get(channel)
+    name, labels = channel_name(channel), model.schema.labels.get(channel)
     unit = shown(model.schema.units.get(channel, ""), 20)
     low, _, high = model.bands[:, column].tolist()
     points, during = trace.values.points(), trace.values.between(*extent_of(event))
@@ -126,6 +128,11 @@ def _add_channel(chart: Chart, model: Model, column: int, trace: Trace, event: E
         f"{name} read {_range(least, most, fine)}{suffix} (98% of nominal values: "
         f"{_range(low, high, fine)}{suffix})."
     )
+    still = during[1, during[1] == during[2]]
+    if event.kind == "frozen" and still.size:
+        values, counts = np.unique(still, return_counts=True)
+        if 2 * counts.max() > during.shape[1]:
+            finding += f" It stuck at {axes.figure(values[counts.argmax()], fine)}{suffix}."
     if trace.departures:
         departure = max(trace.departures, key=lambda each: _clarity(each, event))
         relation, band = departure.relation, departure.relation.band
@@ -142,11 +149,13 @@ def _add_channel(chart: Chart, model: Model, column: int, trace: Trace, event: E
                 f"{rounded(band)}{suffix})."
             )
         if channel == event.channels[0] and (event.kind != "shift" or abs(furthest) <= band):
-            finding += _add_scatter(chart, name, departure.scatter, over, event)
+            finding += _add_scatter(chart, name, departure, over, event)
     chart.findings.append(finding)
 
 
-def _add_scatter(chart: Chart, name: str, scatter: Envelope, over: str, event: Event) -> str:
+def _add_scatter(chart: Chart, name: str, departure: Departure, over: str, event: Event) -> str:
+    """Adds the panel, and returns a sentence on it if there is anything to say."""
+    scatter = departure.scatter
     caption = f"scatter about its prediction {over}, as a multiple of the nominal"
     scale = axes.value_scale(scatter.points(), (1, 1))
     chart.panels.append(Panel(name, caption, scatter.runs(), scale, (1, 1)))
@@ -154,6 +163,9 @@ def _add_scatter(chart: Chart, name: str, scatter: Envelope, over: str, event: E
     if not during.size:
         return ""
     least, most = float(during[1].min()), float(during[2].max())
+    chance = np.exp(_CLEAR_SCATTER / np.sqrt(2 * departure.relation.probe.window_rows))
+    if least * chance > 1 and most < chance:
+        return ""
     if least * most < 1:
         return f" Its scatter fell to {rounded(least)} times the nominal."
     return f" Its scatter rose to {rounded(most)} times the nominal."

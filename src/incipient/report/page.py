@@ -9,7 +9,7 @@ from incipient.report import svg
 from incipient.report.charts import Chart
 from incipient.report.digest import Digest, Listing, is_loss, strength
 from incipient.report.timeline import extent_of, position_of
-from incipient.report.words import counted, headline, length, moment, rounded, shown
+from incipient.report.words import channel_name, counted, headline, length, moment, rounded, shown
 
 _MOST_NAMES, _MOST_MODEL_LINES = 5, 40
 # The browser is told to fetch and run nothing, whatever the page might come to hold.
@@ -17,7 +17,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MEANING = "A score of s is reached by one fault-free window in 10<sup>s</sup>. "
 _DRAWING = (
     "Scores and averages are drawn where their window ends. Where many values share a pixel, the "
-    "lowest and highest are drawn, and shaded stretches that close together are joined. Channels "
+    "lowest and highest are drawn, and shaded stretches that nearly touch are joined. Channels "
     "that predict each other depart together, and either may be the one at fault."
 )
 _KEY = {
@@ -56,7 +56,7 @@ def render(
         _table(digest, listing, close_ups),
         _close_ups(digest, listing, close_ups),
         "<h2>Model</h2>",
-        *(f"<p>{escape(shown(line, 600))}</p>" for line in model),
+        f"<p>{'<br>'.join(escape(shown(line, 600)) for line in model)}</p>",
         f'<p class="soft">{_MEANING * _calibrated(digest)}{_DRAWING} ',
         f"Written by incipient {__version__}.</p></body></html>\n",
     ]
@@ -95,7 +95,7 @@ def _counts(digest: Digest, listing: Listing) -> str:
     tiles = [
         ("Events", counts.total(), ", ".join(grades)),
         ("Windows in alarm", digest.alarms, share),
-        ("Windows scored", scored, f"each of {digest.model.grid.window}"),
+        ("Windows scored", scored, f"one every {digest.model.grid.step}"),
         ("Windows not scored", digest.unscored, counted(digest.gaps, "gap") * digest.timed),
         ("Rows", digest.rows, counted(len(digest.model.schema.channels), "channel")),
     ]
@@ -195,7 +195,7 @@ def _severity(event: Event) -> str:
 
 def _channels(event: Event) -> str:
     names = [
-        f'<bdi>{escape(shown(name))}</bdi>&nbsp;<span class="soft">{share:.0%}</span>'
+        f'<bdi>{escape(channel_name(name))}</bdi>&nbsp;<span class="soft">{share:.0%}</span>'
         for name, share in zip(event.channels[:_MOST_NAMES], event.shares, strict=False)
     ]
     more = len(event.channels) - len(names)

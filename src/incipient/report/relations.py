@@ -24,7 +24,7 @@ class Relation:
     @property
     def alone(self) -> bool:
         """With no other channel to go by, the prediction is the nominal mean."""
-        return len(self.probe.varying) == 1
+        return len(self.probe.varying) == 1 and self.probe.context is None
 
     @property
     def cleaned(self) -> bool:
@@ -35,14 +35,11 @@ class Relation:
     @property
     def band(self) -> float:
         """How far a window's mean departure strays in nominal data, in the channel's unit."""
-        assert self.probe.profile is not None
-        weights = self.probe.profile.plain.residuals[self.place]
-        stray = 1.0  # as far as one row does, which no mean can exceed
-        if (level := self.probe.level) is not None:
-            along = level.whitening.axes[:, self.place]
-            along = along / np.abs(along).max()
-            stray = min(float(np.linalg.norm(along * level.spread) / np.linalg.norm(along)), 1.0)
-        return _BAND * stray / float(weights[self.place])
+        profile, j = self.probe.profile, self.place
+        assert profile is not None
+        # No mean is taken to be steadier than that of independent rows.
+        stray = max(float(profile.stray[j]), self.probe.window_rows**-0.5)
+        return _BAND * stray / float(profile.plain.residuals[j, j])
 
 
 def relations_of(model: Model, column: int) -> list[Relation]:
@@ -55,7 +52,7 @@ def relations_of(model: Model, column: int) -> list[Relation]:
     ]
     if not found or model.schema.channels[column] in model.schema.labels:
         return []
-    found.sort(key=lambda each: (-len(each.probe.varying), each.probe.level is None))
+    found.sort(key=lambda each: (-len(each.probe.varying), -each.probe.lookback))
     shortest = min(found, key=lambda each: each.probe.window_rows)
     longest = max(found, key=lambda each: each.probe.window_rows)
     return [longest] if longest is shortest else [longest, shortest]

@@ -16,6 +16,11 @@ def shown(text: str, most: int = 80) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
+def channel_name(name: str) -> str:
+    """A bare number would read as a value."""
+    return shown(f"channel {name}" if name.isdecimal() else name)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -41,11 +46,11 @@ def length(since: float, until: float, timed: bool) -> str:
 
 def headline(event: Event) -> str:
     """Such as "Shift in wheel_current"."""
-    name = shown(event.channels[0]) if event.channels else "the telemetry"
+    name = channel_name(event.channels[0]) if event.channels else "the telemetry"
     if event.kind == "no data":
         others = len(event.channels) - 1
         return f"No data from {name}" + (f" and {counted(others, 'other')}" if others > 0 else "")
     if len(event.shares) > 1 and event.shares[1] >= _CLOSE_SECOND * event.shares[0]:
-        name += f" and {shown(event.channels[1])}"
+        name += f" and {channel_name(event.channels[1])}"
     opening = {"noisier": "More noise in", "frozen": "Frozen value in"}
     return f"{opening.get(event.kind, event.kind.capitalize() + ' in')} {name}"
