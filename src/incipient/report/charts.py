@@ -132,7 +132,7 @@ def _add_channel(chart: Chart, model: Model, column: int, trace: Trace, event: E
     if event.kind == "frozen" and still.size:
         values, counts = np.unique(still, return_counts=True)
         if 2 * counts.max() > during.shape[1]:
-            finding += f" It stuck at {axes.figure(values[counts.argmax()], fine)}{suffix}."
+            finding += f" It stuck at {values[counts.argmax()]:.12g}{suffix}."
     if trace.departures:
         departure = max(trace.departures, key=lambda each: _clarity(each, event))
         relation, band = departure.relation, departure.relation.band
