@@ -14,6 +14,8 @@ from incipient.report.thinning import Envelope
 from incipient.report.timeline import Timeline, extent_of, position_of
 from incipient.report.words import channel_name, rounded, shown
 
+# Of a panel's height. A line in a thinner band would spill over it, and look like an alarm.
+THINNEST_BAND = 0.03
 # A channel after the first is drawn if it has this much of the first one's share.
 _LEAST_SHARE = 0.15
 # More events than this, each at least two pixels wide, would look like one long one.

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox, TransformedBbox
 
 from incipient._types import Floats
-from incipient.report.charts import Chart, Panel
+from incipient.report.charts import THINNEST_BAND, Chart, Panel
 
 _SERIES, _ALARM, _BAND, _SOFT = "#1f5fa8", "#c62f1e", "#2e9e6b", "#7a8594"
 _SHADES: dict[str, dict[str, Any]] = {
@@ -43,8 +45,6 @@ def draw(chart: Chart, title: str) -> Figure:
         column[0].text(*where, f" {text} ", transform=column[0].transAxes, ha=side, va="top")
     column[-1].set_xlabel("UTC" if chart.timed else "row")
     if chart.timed:
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
         locator = AutoDateLocator(tz="UTC")
         column[-1].xaxis.set_major_locator(locator)
         column[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC"))
@@ -93,9 +93,16 @@ def _draw_panel(axes: Axes, chart: Chart, panel: Panel) -> None:
     points = np.hstack([np.c_[run, [run[0, -1], np.nan, np.nan]] for run in panel.runs])
     x, (low, high) = _x(chart, points[0]), np.clip(points[1:], scale.low, scale.high)
     alone = np.isin(points[0], [run[0, 0] for run in panel.runs if run.shape[1] == 1])
-    axes.fill_between(x, low, high, color=_SERIES, linewidth=0)
-    for edge in (low, high):
-        axes.plot(x, edge, ".-", color=_SERIES, linewidth=1, markersize=3, markevery=alone)
-        if panel.bounds is not None:
-            beyond = (edge < panel.bounds[0]) | (edge > panel.bounds[1])
-            axes.plot(x, np.where(beyond, edge, np.nan), color=_ALARM, linewidth=1.3)
+    layers = [(_SERIES, 0.0, 1.0)]
+    if panel.bounds is not None:
+        bottom, top = scale.height(np.array(panel.bounds))
+        spare = max(THINNEST_BAND - (top - bottom), 0) / 2
+        layers += [(_ALARM, 0.0, bottom - spare), (_ALARM, top + spare, 1.0)]
+    for colour, bottom, top in layers:
+        if bottom < top:
+            area = axes.fill_between(x, low, high, color=colour, linewidth=0, zorder=2)
+            edges = axes.plot(
+                x, low, ".-", x, high, ".-", color=colour, lw=1, ms=3, markevery=alone
+            )
+            for artist in (area, *edges):
+                artist.set_clip_box(TransformedBbox(Bbox([[0, bottom], [1, top]]), axes.transAxes))

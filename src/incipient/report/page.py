@@ -165,7 +165,8 @@ def _close_ups(digest: Digest, listing: Listing, close_ups: dict[int, Chart]) ->
         "band": "nominal: 98% of values, or 3 standard deviations of a departure",
         "beyond": "beyond the threshold or the nominal departure",
     }
-    parts = ["<h2>What changed</h2>", _selection([*events.values()], listing, "Drawn"), _key(key)]
+    chosen = _selection([*events.values()], listing, "Drawn")
+    parts = ['<h2 id="changes">What changed</h2>', chosen, _key(key)]
     for number, event in sorted(events.items(), key=lambda item: _priority(item[1])):
         onset, raised, lasted = _times(digest, event)
         findings = "".join(f"<li>{escape(text)}</li>" for text in close_ups[number].findings)

@@ -9,12 +9,10 @@ from html import escape
 import numpy as np
 
 from incipient._types import Floats
-from incipient.report.charts import Chart, Panel
+from incipient.report.charts import THINNEST_BAND, Chart, Panel
 
 _UNITS = 1000
 _NARROWEST_SHADE = 2
-# A line inside a thinner band would spill over its edges, and look like an alarm.
-_THINNEST_BAND = 30
 # Flags closer than this share of the width go on separate lines.
 _FLAG_ROOM = 0.012
 
@@ -54,7 +52,7 @@ def _panel(chart: Chart, panel: Panel, name: str, behind: str, flags: str) -> st
     shapes.append(f'<g class="series"><path id="{name}" d="{outline}"/></g>')
     if panel.bounds is not None:
         bottom, top = map(y, panel.bounds)
-        spare = max(_THINNEST_BAND - (bottom - top), 0) / 2
+        spare = max(_UNITS * THINNEST_BAND - (bottom - top), 0) / 2
         bottom, top = bottom + spare, top - spare
         above, below = f"M0 0H{_UNITS}V{top}H0z", f"M0 {bottom}H{_UNITS}V{_UNITS}H0z"
         shapes.append(
