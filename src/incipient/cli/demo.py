@@ -8,11 +8,11 @@ import click
 import numpy as np
 
 from incipient._atomic import write_atomically
+from incipient.archives.scoring import score_files
 from incipient.cli.paths import check_outputs
 from incipient.cli.summary import moment, say_scores
 from incipient.cli.terminal import progress_bars, say
 from incipient.detection.events import Event
-from incipient.detection.tables import scores_writer, write_events
 from incipient.detectors.auto import AutoDetector
 from incipient.errors import InputError
 from incipient.report import write_report
@@ -43,22 +43,18 @@ def command(out: Path) -> None:
     say(f"Learning from {_NOMINAL} healthy orbits, then scoring the next {_SCORED}.")
     with progress_bars():
         detector = AutoDetector().fit(nominal)
-        result = detector.detect(faulty)
-    events = result.events()
     for path, telemetry in ((nominal_csv, nominal), (faulty_csv, faulty)):
         with write_atomically(path) as stream:
             stream.write(_as_csv(telemetry))
     detector.save(model)
-    with scores_writer(scores) as write:
-        write(result)
-    write_events(events_json, events)
-    write_report(report, detector, faulty, result, title="Simulated satellite with a wearing wheel")
+    found = score_files(detector, faulty_csv, output=scores, events=events_json)
+    write_report(report, detector, faulty, title="Simulated satellite with a wearing wheel")
 
     say()
-    for line in [*_outcome(faulty, _HEALTHY * ORBIT_ROWS, events), _limits(faulty)]:
+    for line in [*_outcome(faulty, _HEALTHY * ORBIT_ROWS, found.events), _limits(faulty)]:
         say(line)
     say()
-    say_scores(len(result), int(result.alarm.sum()), int((~result.valid).sum()), events)
+    say_scores(found.windows, found.alarms, found.invalid, found.events)
     say()
     say(f"Open {report} in a browser to see what changed. To repeat this from the files:")
     say(_shell("fit", nominal_csv, "-o", model))
