@@ -1,6 +1,6 @@
 """Scoring a simulated archive of 50 million rows by 8 channels, which takes 3.6 GB of disk.
 
-python bench/archives.py FOLDER [make] [stream] [workers] [kill]
+python -m bench.archives FOLDER [make] [stream] [workers] [kill]
 """
 
 import hashlib
@@ -17,7 +17,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from harness import print_table
+
+from bench.harness import print_table
 
 ROWS, GROUP_ROWS, CHANNELS = 50_000_000, 1_000_000, 8
 
@@ -72,6 +73,7 @@ def stream(folder: Path) -> None:
     }
     import incipient as inc
 
+    pa.set_cpu_count(2)  # whatever OMP_NUM_THREADS says
     read = min(_seconds(partial(_just_read, archive, threads)) for threads in (True, False, True))
     rows = [["PyArrow only reading, the best of one and two threads", f"{read:.1f}", "1", ""]]
     for step, (seconds, peak) in commands.items():
@@ -140,4 +142,6 @@ if __name__ == "__main__":
         if len(sys.argv) == 3:
             PARTS[chosen](Path(sys.argv[1]))
         else:  # each in a process of its own, so that none inherits another's memory
-            subprocess.run([sys.executable, __file__, sys.argv[1], chosen], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "bench.archives", sys.argv[1], chosen], check=True
+            )

@@ -1,6 +1,6 @@
 """The monitor and `watch` on simulated feeds.
 
-python bench/live.py [push] [memory] [watch] [kills]
+python -m bench.live [push] [memory] [watch] [kills]
 """
 
 import json
@@ -17,10 +17,10 @@ import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.csv
-from harness import print_table
-from processes import independent
 
 import incipient as inc
+from bench.harness import print_table
+from bench.processes import independent
 
 NAMES = list("abcde")
 WINDOW = 300

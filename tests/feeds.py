@@ -1,7 +1,6 @@
 """Series and fitted detectors for the tests of monitors and archives."""
 
 import functools
-import importlib.util
 import itertools
 import warnings
 
@@ -14,11 +13,7 @@ import incipient as inc
 from incipient import _registry
 from tests.promises import NAMES, named, seconds, signal
 
-METHODS = [
-    method
-    for method, dotted in _registry.DETECTORS.items()
-    if importlib.util.find_spec(f"incipient.{dotted.rpartition('.')[0]}")
-]
+METHODS = list(_registry.DETECTORS)
 
 
 @functools.cache

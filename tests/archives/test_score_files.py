@@ -61,6 +61,11 @@ def test_every_kind_of_grid_spans_the_files(window, step, timed, seed, check, tm
     check(scatter(tmp_path, data, seed), data, detector, part_rows=1 + 130 * seed)
 
 
+def test_members_with_windows_of_different_lengths(check, tmp_path):
+    data = eventful(6000)
+    check(scatter(tmp_path, data, 1), data, fitted("auto", "auto", "auto"), part_rows=900)
+
+
 @pytest.mark.parametrize("timed", [True, False])
 def test_one_text_file_is_cut_too(timed, check, tmp_path):
     data = eventful(timed=timed)

@@ -75,6 +75,14 @@ def test_each_window_comes_from_the_push_that_completes_it(window, step, timed):
     assert_same(inc.Result.concatenate(parts), batch)
 
 
+@pytest.mark.parametrize(("window", "step"), GRIDS)
+@pytest.mark.parametrize("cut", [1, 3, 500])
+def test_a_large_block_continues_the_series(window, step, cut):
+    detector, data = fitted(window=window, step=step), eventful(40_000)
+    pushes = [(data[:cut], None), (data[cut:], None)]
+    assert_same(run(detector.monitor(), pushes), detector.detect(data))
+
+
 def test_an_event_is_announced_by_the_row_that_raises_it():
     monitor, raised = fitted().monitor(), []
     for count, push in enumerate(rows_of(DATA), 1):

@@ -1,12 +1,11 @@
 """The results of a series of files, piece by piece and in order."""
 
-import contextvars
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 
 from incipient import _progress
+from incipient._ahead import ahead
 from incipient.archives.merging import Chunks, in_order
 from incipient.archives.parts import Part, score_part
 from incipient.archives.runners import Runner
@@ -29,20 +28,10 @@ def streamed(model: Model, sources: list[Source], threads: int, log: Log) -> Pie
             advance(1)
 
         chunks = in_order(sources, model.schema.channels, read, log)
-        with closing(_ahead(chunks) if threads > 1 else chunks) as coming:
+        with closing(chunks), closing(ahead(chunks) if threads > 1 else chunks) as coming:
             for rows in coming:
                 result, stream = stream.push(model, *rows, threads)
                 yield result, rows
-
-
-def _ahead(chunks: Chunks) -> Chunks:
-    """Reads each chunk while the one before it is scored."""
-    fetch = partial(contextvars.copy_context().run, next, chunks, None)
-    with closing(chunks), ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(fetch)
-        while (rows := coming.result()) is not None:
-            coming = reader.submit(fetch)
-            yield rows
 
 
 def stitched(model: Model, parts: list[Part], runner: Runner, log: Log) -> Pieces:

@@ -12,6 +12,9 @@ from incipient.detection.result import Result
 from incipient.detection.scoring import Position, score_rows
 from incipient.errors import InputError
 
+# Values that take longer to copy than one more call of the pipeline does.
+_LARGE_PIECE = 1 << 17
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -48,20 +51,34 @@ class Stream:
         self, model: Model, values: Floats, time: Ints | None, threads: int = 1
     ) -> tuple[Result, "Stream"]:
         """The windows that these rows complete, and the stream after them."""
-        origin = self.position.cursor.rows - len(self.values)
-        if len(self.values) and not len(values):
-            values, time = self.values, self.time
-        elif len(self.values):
-            if (time is None) != (self.time is None):
-                raise InputError("either every piece of a series has times, or none has")
-            if time is not None and self.time is not None:
-                if time[0] < self.time[-1]:
-                    raise InputError("time runs backwards from one piece of the series to the next")
-                time = np.concatenate([self.time, time])
-            values = np.concatenate([self.values, values])
-        results, positions = zip(
-            *score_rows(model, values, time, origin, self.position, threads), strict=True
-        )
-        keep = model.first_needed(Frame(values, time, origin, NO_ROWS), len(values))
-        tail = None if time is None else time[keep:].copy()
-        return Result.concatenate(results), Stream(values[keep:].copy(), tail, positions[-1])
+        held, seen = len(self.values), self.position.cursor.rows
+        if not held:
+            return _score(model, values, time, seen, self.position, threads)
+        if not len(values):
+            return _score(model, self.values, self.time, seen - held, self.position, threads)
+        if (time is None) != (self.time is None):
+            raise InputError("either every piece of a series has times, or none has")
+        if values.size > _LARGE_PIECE and len(values) > 8 * held:
+            # Join only its first rows to ours, and score the rest where they lie.
+            seam = 2 * held
+            first, stream = self.push(model, values[:seam], None if time is None else time[:seam])
+            if len(stream.values) <= seam:
+                rest, stream = _score(model, values, time, seen, stream.position, threads)
+                return Result.concatenate([first, rest]), stream
+        if time is not None and self.time is not None:
+            if time[0] < self.time[-1]:
+                raise InputError("time runs backwards from one piece of the series to the next")
+            time = np.concatenate([self.time, time])
+        values = np.concatenate([self.values, values])
+        return _score(model, values, time, seen - held, self.position, threads)
+
+
+def _score(
+    model: Model, values: Floats, time: Ints | None, origin: int, position: Position, threads: int
+) -> tuple[Result, Stream]:
+    results, positions = zip(
+        *score_rows(model, values, time, origin, position, threads), strict=True
+    )
+    keep = model.first_needed(Frame(values, time, origin, NO_ROWS), len(values))
+    tail = None if time is None else time[keep:].copy()
+    return Result.concatenate(results), Stream(values[keep:].copy(), tail, positions[-1])
