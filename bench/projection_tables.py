@@ -16,8 +16,7 @@ import incipient as inc
 from bench.harness import print_table
 from incipient.detection.base import Detector
 from incipient.detection.method import Measures
-from incipient.simulate.decomposed import decomposed_kl_system
-from incipient.simulate.projection import local_projection_system
+from incipient.simulate import decomposed_kl_system, local_projection_system
 from tests.naive.projection import Projection
 
 System = Callable[..., np.ndarray]

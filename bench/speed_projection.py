@@ -9,7 +9,7 @@ import numpy as np
 
 import incipient as inc
 from bench.harness import Race, run_races
-from incipient.simulate.projection import local_projection_system
+from incipient.simulate import local_projection_system
 from tests.naive.projection import Projection
 
 WINDOW = 300

@@ -43,20 +43,30 @@ bool normalise(A& a) {
   return true;
 }
 
-// The divergence from N(0, 1) of N(mean, 1 + excess), for one window or a vector of them. Its
-// gradient is by_excess (S - I) u + by_mean μ, for a window of covariance S and mean μ.
+// A window of covariance S and mean μ, or a vector of them, projected on a unit direction u: the
+// law N(mean, 1 + excess), and its divergence from N(0, 1).
 template <class T>
-struct Divergence {
-  T value, by_excess, by_mean;
+struct Projected {
+  T excess, mean, inverse;
 
-  Divergence(T excess, T mean) {
-    const auto frozen = excess < kLeastVariance - 1;
-    excess = frozen ? T{} + (kLeastVariance - 1) : excess;
-    const T inverse = 1 / (1 + excess), square = mean * mean;
-    by_mean = mean + mean * inverse;
-    value = 0.5 * (excess * excess * inverse + mean * by_mean);
-    by_excess = frozen ? T{} : 1 - (1 + square) * (inverse * inverse);
+  Projected(T raw_excess, T raw_mean)
+      : excess(raw_excess > kFrozen ? raw_excess : T{} + kFrozen),
+        mean(raw_mean),
+        inverse(1 / (1 + excess)) {}
+
+  T divergence() const { return 0.5 * (excess * excess * inverse + mean * by_mean()); }
+
+  // Turns (S - I) u into the gradient of the divergence, given μ.
+  [[gnu::always_inline]] void differentiate(const T* __restrict means, Index m,
+                                            T* __restrict product) const {
+    const T by_excess = excess > kFrozen ? 1 - (1 + mean * mean) * (inverse * inverse) : T{};
+    for (Index j = 0; j < m; ++j) product[j] = by_excess * product[j] + by_mean() * means[j];
   }
+
+ private:
+  static constexpr double kFrozen = kLeastVariance - 1;
+
+  T by_mean() const { return mean + mean * inverse; }
 };
 
 // product = (S - I) u, reading each number of the summary once.
@@ -95,22 +105,20 @@ template <int M, class T>
   }
 }
 
-// The divergence along u, and in `gradient` its derivative by each weight.
+// Also gives product = (S - I) u.
 template <int M, class T>
-[[gnu::always_inline]] inline T diverge(const T* __restrict summary, Index width,
-                                        const double* __restrict u, T* __restrict gradient) {
+[[gnu::always_inline]] inline Projected<T> project(const T* __restrict summary, Index width,
+                                                   const double* __restrict u,
+                                                   T* __restrict product) {
   const Index m = M ? M : width;
-  const T* mean = summary + m * (m + 1) / 2;
-  multiply<M>(summary, m, u, gradient);
-  T excess = gradient[0] * u[0], shift = mean[0] * u[0];
+  const T* mean = summary + mean_offset(m);
+  multiply<M>(summary, m, u, product);
+  T excess = product[0] * u[0], shift = mean[0] * u[0];
   for (Index j = 1; j < m; ++j) {
-    excess += gradient[j] * u[j];
+    excess += product[j] * u[j];
     shift += mean[j] * u[j];
   }
-  const Divergence<T> found(excess, shift);
-  for (Index j = 0; j < m; ++j)
-    gradient[j] = found.by_excess * gradient[j] + found.by_mean * mean[j];
-  return found.value;
+  return {excess, shift};
 }
 
 // Of the divergences of the nominal windows along one direction.
@@ -147,13 +155,18 @@ class References {
     }
     for (Index j = 0; j < m; ++j) typical_ += sums[j] / (count_ * m);
     for (Index j = 0; j < m; ++j) axes_.push_back(usual(sums[j], squares[j]));
+    lowest_ = axes_[0];
+    for (const Usual& each : axes_) {
+      lowest_ = {std::min(lowest_.mean, each.mean), std::min(lowest_.spread, each.spread)};
+    }
   }
 
   static double on_axis(const double* summary, Index m, Index j) {
-    return Divergence<double>(summary[j * (j + 3) / 2], summary[m * (m + 1) / 2 + j]).value;
+    return Projected<double>(summary[diagonal_offset(j)], summary[mean_offset(m) + j]).divergence();
   }
 
   Usual axis(Index j) const { return axes_[j]; }
+  Usual lowest() const { return lowest_; }
 
   // Also gives the gradients of the mean and of the spread.
   template <int M>
@@ -164,10 +177,16 @@ class References {
     Values<Vec, M ? (2 * M + 2) * kParts : 0> totals((2 * m + 2) * kParts);
     const Vec* summary = summaries_.data();
     for (Index part = 0; part < kParts; ++part) {
-      Values<Vec, M> gradient(m), plain(m), weighted(m);
+      Values<Vec, M> gradient(m), product(m), plain(m), weighted(m);
       Vec sum{}, squares{};
-      for (Index block = 0; block < blocks_; ++block, summary += summary_size(m)) {
-        const Vec value = diverge<M>(summary, m, u, gradient.data());
+      // Each block is projected a turn early, so that nothing waits for its division.
+      Projected<Vec> next = project<M>(summary, m, u, product.data());
+      for (Index block = 1; block <= blocks_; ++block, summary += summary_size(m)) {
+        const Projected<Vec> own = next;
+        for (Index j = 0; j < m; ++j) gradient[j] = product[j];
+        if (block < blocks_) next = project<M>(summary + summary_size(m), m, u, product.data());
+        own.differentiate(summary + mean_offset(m), m, gradient.data());
+        const Vec value = own.divergence();
         sum += value;
         squares += value * value;
         for (Index j = 0; j < m; ++j) {
@@ -220,6 +239,7 @@ class References {
   double typical_ = 0;  // the mean divergence over all axes
   std::vector<Vec> summaries_;
   std::vector<Usual> axes_;
+  Usual lowest_;  // the least mean and the least spread of any axis
 };
 
 }  // namespace incipient::INCIPIENT_ISA

@@ -26,7 +26,7 @@ class Summaries {
     const Index m = M ? M : width_;
     const Whitening& whitening = summariser_.whitening;
     const double kept = 1 - shrinkage(m, moments.count, summariser_.crowded);
-    double* mean = out + m * (m + 1) / 2;
+    double* mean = out + mean_offset(m);
     for (Index i = 0; i < m; ++i) {
       const double* axis = whitening.axes + i * m;
       std::fill(row_.begin(), row_.end(), 0.0);

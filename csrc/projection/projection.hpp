@@ -11,6 +11,8 @@ namespace incipient {
 
 // A window's summary is the lower triangle of (covariance - identity), row by row, then its mean.
 constexpr Index summary_size(Index m) { return m * (m + 3) / 2; }
+constexpr Index diagonal_offset(Index j) { return j * (j + 3) / 2; }
+constexpr Index mean_offset(Index m) { return m * (m + 1) / 2; }
 
 // A covariance from few rows has directions that are extreme, or empty, by chance alone. With at
 // least `crowded` channels to a row, it is drawn towards the identity.

@@ -47,13 +47,13 @@ class Search {
 
   // Tries a direction whose nominal divergences are known, and returns its ratio likewise.
   double consider(const double* u, Usual usual) {
-    const double divergence = diverge<M>(summary_, width(), u, step_.data());
+    const double divergence = project<M>(summary_, width(), u, step_.data()).divergence();
     if (improves(divergence, usual)) std::copy_n(u, width(), best_.u.begin());
     return divergence / usual.mean;
   }
 
   void run() {
-    const double* mean = summary_ + width() * (width() + 1) / 2;
+    const double* mean = summary_ + mean_offset(width());
     peaks_ = 0;
     // The paper's start (Eq. 18): the best axis or, if better, the shift of the standardised mean.
     for (Index j = 0; j < width(); ++j) here_.u[j] = landscape_.variances[j] * mean[j];
@@ -100,7 +100,9 @@ class Search {
   // Fills in a place from its direction, and returns J.
   double evaluate(Place& at) {
     at.usual = references_.along<M>(at.u.data(), by_mean_.data(), by_spread_.data());
-    at.divergence = diverge<M>(summary_, width(), at.u.data(), at.gradient.data());
+    const auto own = project<M>(summary_, width(), at.u.data(), at.gradient.data());
+    own.differentiate(summary_ + mean_offset(width()), width(), at.gradient.data());
+    at.divergence = own.divergence();
     at.relative = (at.divergence - at.usual.mean) / at.usual.spread;
     const double stretch = std::sqrt(1 + at.relative * at.relative);
     at.height = std::copysign(std::log(std::abs(at.relative) + stretch), at.relative);
@@ -125,14 +127,22 @@ class Search {
 
   void restart() {
     if (!normalise(here_.u) || on_climbed_hill()) return;
-    if (evaluate(here_) + 1 >= kPromising * (peak_ + 1)) climb();
+    // Most restarts fall short even against the lowest of the axes, which costs far less to see.
+    const double divergence =
+        project<M>(summary_, width(), here_.u.data(), step_.data()).divergence();
+    const auto promising = [&](double relative) {
+      return relative + 1 >= kPromising * (peak_ + 1);
+    };
+    const Usual lowest = references_.lowest();
+    if (promising((divergence - lowest.mean) / lowest.spread) && promising(evaluate(here_)))
+      climb();
   }
 
   // Points `here_` roughly along the eigenvector of the window's largest (sign 1) or smallest
   // (sign -1) variance. Each round takes the best direction in the plane of u and S u.
   void face_extreme_variance(double sign) {
     Point &u = here_.u, &product = step_, &across = change_, &second = bent_;
-    const auto excess = [&](Index j) { return sign * summary_[j * (j + 3) / 2]; };
+    const auto excess = [&](Index j) { return sign * summary_[diagonal_offset(j)]; };
     Index top = 0;
     for (Index j = 1; j < width(); ++j) top = excess(j) > excess(top) ? j : top;
     for (Index j = 0; j < width(); ++j) u[j] = j == top;
@@ -161,7 +171,7 @@ class Search {
       bend(here_.gradient, step_);
       flatten(step_, here_.u);
       const double slope = dot(step_, here_.gradient);
-      const double expected = slope * std::clamp(std::abs(here_.relative), 1.0, kLargeRelative);
+      const double expected = slope / 2 * std::clamp(std::abs(here_.relative), 1.0, kLargeRelative);
       if (!(expected > landscape_.tolerance) || !advance(slope)) break;
       learn_curvature();
       std::swap(here_, trial_);

@@ -8,7 +8,7 @@ from scipy import stats
 
 import incipient as inc
 from incipient.numerics.projection import Landscape
-from incipient.simulate.projection import local_projection_system
+from incipient.simulate import local_projection_system
 from tests.naive.projection import Projection
 from tests.promises import Promises, assert_same, seconds
 
@@ -259,3 +259,30 @@ def test_windows_with_too_few_rows_are_no_reference(nominal):
 def test_an_impossible_setting(nominal, name, value):
     with pytest.raises(inc.InputError, match=name):
         published(nominal[:3000], **{"search": "schedule", name: value})
+
+
+@pytest.mark.parametrize(
+    "method, settings",
+    [
+        ("local-kl", {"search": "trigger", "memory": 2}),
+        ("pca-kl", {"components": "principal"}),
+        ("pca-chart", {"components": 3, "features": "moments"}),
+    ],
+)
+def test_on_the_command_line(cli, tmp_path, nominal, online, method, settings):
+    for name, rows in (("nominal", nominal[:9000]), ("online", online[:9000])):
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header="a,b,c,d", comments="")
+    model, scores = tmp_path / "model", tmp_path / "scores.csv"
+    options = [
+        "--method",
+        method,
+        "--window",
+        100,
+        *(f"--set={k}={v}" for k, v in settings.items()),
+    ]
+    assert cli("fit", tmp_path / "nominal.csv", "-o", model, *options).status == 0
+    assert cli("score", model, tmp_path / "online.csv", "-o", scores).status == 0
+    expected = (
+        type(inc.load(model))(window=100, **settings).fit(nominal[:9000]).detect(online[:9000])
+    )
+    assert_allclose(np.genfromtxt(scores, delimiter=",", names=True)["score"], expected.score)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import incipient as inc
-from incipient.simulate.projection import local_projection_system
+from incipient.simulate import local_projection_system
 from tests.naive.projection import Principal
 from tests.promises import Promises, assert_same
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import incipient as inc
-from incipient.simulate.projection import local_projection_system
+from incipient.simulate import local_projection_system
 from tests.naive.projection import Projection
 from tests.promises import Promises
 

@@ -34,7 +34,7 @@ _MOST_REFERENCE_NUMBERS, _USEFUL_REFERENCES = 2**19, 32
 # Channels to a row from which a window's covariance is shrunk. The paper's is kept until it is
 # singular, which leaves J unbounded.
 _CROWDED = {"calibrated": 0.2, "published": 1.0}
-_TOLERANCE = 1e-8  # on J
+_TOLERANCE = 5e-8  # on J: well inside the millionth to which solvers are compared
 _MOST_PULL = 0.5
 # Calibration searches about this many windows times channels squared, and no fewer windows.
 _CALIBRATION_WORK, _FEWEST_CALIBRATION_WINDOWS = 500_000, 600

@@ -47,6 +47,7 @@ class Scheme:
     def __post_init__(self) -> None:
         expect(1 < self.window < 2**60 and 0 < self.interval <= MOST_REACH, "anchors have rows")
         expect(0 <= self.memory <= MOST_MEMORY, "the memory is bounded")
+        expect(self.memory * self.interval <= MOST_REACH, "its reach is bounded")
         expect(self.trigger is None or 0 <= self.trigger < np.inf, "the trigger is a ratio")
 
     @property

@@ -88,11 +88,23 @@ class Landscape:
         if known is None:
             none = np.zeros(k, np.int64)
             known = Known(np.zeros((0, self.axes.width + 2)), none, none)
-        where = windows.rows, windows.start, windows.stop, windows.origin
-        own = whitening.centre, whitening.axes, whitening.padding, self.crowded
-        nominal = self.references, self._variances, self.pull, self.least
-        effort = self.tolerance, self.restarts
-        triggers: Floats = np.full(k, trigger)
-        shortcuts = known.found, known.first, known.last, triggers
-        found = core.projection.search(*where, *own, *nominal, *effort, *shortcuts, windows.threads)
+        found = core.projection.search(
+            windows.rows,
+            windows.start,
+            windows.stop,
+            windows.origin,
+            whitening.centre,
+            whitening.axes,
+            whitening.padding,
+            self.crowded,
+            self.references,
+            self._variances,
+            self.pull,
+            self.least,
+            self.tolerance,
+            self.restarts,
+            *known,
+            np.full(k, trigger),
+            windows.threads,
+        )
         return Projections(*found)
