@@ -62,7 +62,7 @@ def agreement() -> None:
 
 def history(rows: int) -> None:
     """A long history is one rendezvous over and over, which costs what any other rows would."""
-    flight, online, table = differenced(23 * WINDOW, 0), differenced(20 * WINDOW, 1), []
+    flight, table = differenced(23 * WINDOW, 0), []
     for length in (len(flight), rows):
         nominal = np.resize(flight, (length, flight.shape[1]))
         for kernel in ("poly", "rbf"):
@@ -70,7 +70,7 @@ def history(rows: int) -> None:
             begun = time.perf_counter()
             detector.fit(nominal)
             fitting = time.perf_counter() - begun
-            each = best_time(lambda: detector.detect(online)) / 20  # noqa: B023
+            each = best_time(lambda: detector.detect(flight)) / 23  # noqa: B023
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             table.append(
                 [f"{length:,}", kernel, f"{fitting:.1f}", f"{1e3 * each:.2f}", f"{peak:.0f}"]

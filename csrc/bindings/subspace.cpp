@@ -40,6 +40,7 @@ Doubles gram(const Doubles& first, const Doubles& second, const KernelSettings& 
   return result;
 }
 
+template <bool kWithout>
 Doubles sums(const Doubles& values, const Doubles& points, const Doubles& factors,
              const KernelSettings& settings, int threads) {
   const Matrix rows = as_channels(values), support = as_matrix(points),
@@ -47,11 +48,15 @@ Doubles sums(const Doubles& values, const Doubles& points, const Doubles& factor
   const Kernel kernel = as_kernel(settings);
   require(support.columns == rows.columns, "the support does not match the channels");
   require(weights.columns == support.rows, "every row of the support needs its weights");
-  Doubles result({rows.rows, weights.rows});
+  Doubles result({rows.rows, (kWithout ? rows.columns : 1) * weights.rows});
   double* out = result.mutable_data();
   {
     py::gil_scoped_release release;
-    INCIPIENT_DISPATCH(kernel_sums)(rows, support, weights, kernel, out, threads);
+    if (kWithout) {
+      INCIPIENT_DISPATCH(sums_without)(rows, support, weights, kernel, out);
+    } else {
+      INCIPIENT_DISPATCH(kernel_sums)(rows, support, weights, kernel, out, threads);
+    }
   }
   return result;
 }
@@ -145,7 +150,8 @@ Doubles predict(const Doubles& values, const Indices& breaks, const Doubles& cha
 void bind_subspace(py::module_ module) {
   module.attr("MOST_WINDOW_ROWS") = kMostWindowRows;
   module.def("gram", gram);
-  module.def("sums", sums);
+  module.def("sums", sums<false>);
+  module.def("sums_without", sums<true>);
   module.def("quadratic", quadratic);
   module.def("axes", axes);
   module.def("overlaps", overlaps);

@@ -54,6 +54,17 @@ bool near_origin(const Points& points) {
   return !any(far);
 }
 
+// For each block of points, a vector of each row of weights.
+std::vector<Vec> in_blocks(Matrix weights) {
+  std::vector<Vec> padded;
+  for (Index top = 0; top < weights.columns; top += kLanes) {
+    const Index taken = std::min<Index>(kLanes, weights.columns - top);
+    for (Index c = 0; c < weights.rows; ++c)
+      padded.push_back(load_first(weights.row(c) + top, taken));
+  }
+  return padded;
+}
+
 template <Form F>
 void sum_rows(Matrix rows, Matrix support, Matrix weights, const Kernel& kernel, double* out,
               int threads) {
@@ -61,12 +72,7 @@ void sum_rows(Matrix rows, Matrix support, Matrix weights, const Kernel& kernel,
   const Index m = weights.rows, blocks = vectors_for(support.rows);
   Points y;
   y.pack(support, nullptr, scale);
-  std::vector<Vec> padded(blocks * m);
-  for (Index b = 0; b < blocks; ++b) {
-    const Index taken = std::min<Index>(kLanes, support.rows - b * kLanes);
-    for (Index c = 0; c < m; ++c)
-      padded[b * m + c] = load_first(weights.row(c) + b * kLanes, taken);
-  }
+  const std::vector<Vec> padded = in_blocks(weights);
   const Index grain = kLanes * blocks_per_piece(support.rows * (rows.columns + m));
   parallel_for(rows.rows, grain, threads, [&](Index begin, Index end) {
     struct Sums {
@@ -123,6 +129,33 @@ void kernel_sums(Matrix rows, Matrix support, Matrix weights, Kernel kernel, dou
                  int threads) {
   const auto sum = kernel.degree ? sum_rows<Form::power> : sum_rows<Form::lengths>;
   sum(rows, support, weights, kernel, out, threads);
+}
+
+void sums_without(Matrix rows, Matrix support, Matrix weights, Kernel kernel, double* out) {
+  const Index d = rows.columns, m = weights.rows;
+  Points points;
+  points.pack(support);
+  const std::vector<Vec> padded = in_blocks(weights);
+  const auto term = [&](double x, Vec y) { return kernel.degree ? x * y : (x - y) * (x - y); };
+  std::vector<Vec> later(d), sums;
+  for (Index i = 0; i < rows.rows; ++i) {
+    const double* x = rows.row(i);
+    sums.assign(d * m, Vec{});
+    for (Index b = 0; b < points.blocks(); ++b) {
+      // The other channels are summed from both ends: taking a huge one back out would lose them.
+      const Vec* y = points.block(b);
+      for (Index j = d - 1; j > 0; --j) later[j - 1] = later[j] + term(x[j], y[j]);
+      Vec earlier{};
+      for (Index j = 0; j < d; ++j) {
+        const Vec scaled = kernel.gamma * (earlier + term(0, y[j]) + later[j]);
+        const Vec value =
+            kernel.degree ? raised(scaled + kernel.coef0, kernel.degree) : decay(-scaled);
+        for (Index c = 0; c < m; ++c) sums[j * m + c] += value * padded[b * m + c];
+        earlier += term(x[j], y[j]);
+      }
+    }
+    std::transform(sums.begin(), sums.end(), out + i * d * m, lane_sum);
+  }
 }
 
 void quadratic_forms(Matrix rows, Matrix forms, double* out, int threads) {

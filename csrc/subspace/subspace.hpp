@@ -22,6 +22,10 @@ INCIPIENT_KERNEL(void gram_matrix(Matrix x, Matrix y, Kernel kernel, double* out
 INCIPIENT_KERNEL(void kernel_sums(Matrix rows, Matrix support, Matrix weights, Kernel kernel,
                                   double* out, int threads))
 
+// out[i, j, c] is the same sum with channel j of rows[i] put to zero.
+INCIPIENT_KERNEL(void sums_without(Matrix rows, Matrix support, Matrix weights, Kernel kernel,
+                                   double* out))
+
 // out[i, c] = zᵀ Q_c z for z = (rows[i], 1). Row c of `forms` is the lower triangle of Q_c, row by
 // row, with the entries off the diagonal doubled.
 INCIPIENT_KERNEL(void quadratic_forms(Matrix rows, Matrix forms, double* out, int threads))

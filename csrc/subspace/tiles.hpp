@@ -119,11 +119,21 @@ enum class Form { power, lengths, differences };
 
 inline double length_scale(const Kernel& kernel) { return std::sqrt(2 * kernel.gamma); }
 
+inline Vec raised(Vec base, int degree) {
+  Vec value = base;
+  for (int power = 1; power < degree; ++power) value *= base;
+  return value;
+}
+
+// exp, but zero where it is so for every purpose, and would soon be subnormal and slow.
+inline Vec decay(Vec exponent) {
+  const Mask gone = exponent < -700;
+  return gone ? Vec{} : exp(gone ? Vec{} : exponent);
+}
+
 template <Form F, int T>
 inline void fill_tile(const Vec* x, const Vec* y, Index width, const Kernel& kernel,
                       Vec (&values)[T][kLanes]) {
-  // Below this the result is zero for every purpose, and soon subnormal and slow.
-  constexpr double kVanishing = -700;
   const double* own = reinterpret_cast<const double*>(x);
   Vec sums[T][kLanes];
 #pragma GCC unroll 4
@@ -165,15 +175,7 @@ inline void fill_tile(const Vec* x, const Vec* y, Index width, const Kernel& ker
   }
   if (F == Form::power && kernel.degree <= 2) return;
   for (auto& block : values) {
-    for (Vec& value : block) {
-      const Vec base = value;
-      if (F == Form::power) {
-        for (int power = 1; power < kernel.degree; ++power) value *= base;
-      } else {
-        const Mask gone = base < kVanishing;
-        value = gone ? Vec{} : exp(gone ? Vec{} : base);
-      }
-    }
+    for (Vec& value : block) value = F == Form::power ? raised(value, kernel.degree) : decay(value);
   }
 }
 

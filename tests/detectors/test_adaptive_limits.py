@@ -49,6 +49,11 @@ def test_copies_do_not_hide_a_jump_in_both():
     assert detector.detect(online).alarm[50]
 
 
+def test_the_first_rows_of_a_noiseless_signal_raise_no_alarm():
+    wave = np.cos(np.arange(5000) * np.pi / 25)
+    assert not inc.AdaptiveLimits(window=50).fit(wave).detect(wave).alarm.any()
+
+
 def test_a_history_full_of_holes_still_fits():
     nominal = heater(6000, 0)
     nominal[np.random.default_rng(0).random(nominal.shape) < 0.2] = np.nan

@@ -170,7 +170,7 @@ def test_finds_both_thruster_faults_and_points_at_the_pitch_loop():
         ("n_components", 0),
         ("n_components", 999),
         ("angles", "both"),
-        ("difference", ["nothing"]),
+        ("difference", [0.5]),
     ],
 )
 def test_an_impossible_setting(nominal, name, value):

@@ -90,6 +90,11 @@ def test_limits_on_the_command_line(cli, tmp_path):
     assert done.status == 0 and inc.load(tmp_path / "m").limits_ == {"rpm": (-20, np.inf)}
 
 
+def test_warns_of_limits_on_a_channel_that_is_left_out(nominal):
+    with pytest.warns(inc.InputWarning, match="'rpm' are not checked"):
+        inc.LimitCheck({"rpm": (-99, 99)}, channels=["vbat"]).fit(nominal)
+
+
 def test_warns_when_the_history_breaks_the_limits(nominal):
     with pytest.warns(inc.InputWarning, match="outside the limits of 'rpm'"):
         inc.LimitCheck({"rpm": (-1, 1), "temp": (-99, 99)}).fit(nominal)

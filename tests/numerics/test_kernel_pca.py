@@ -7,7 +7,7 @@ from sklearn.decomposition import KernelPCA
 
 from incipient._native import core
 from incipient.numerics.gram import Kernel
-from incipient.numerics.kernel_pca import Principal, representative
+from incipient.numerics.kernel_pca import Principal, compacted, representative
 from incipient.numerics.windows import Windows
 from tests.naive.subspace import gram
 
@@ -68,13 +68,22 @@ def test_sharing_work_changes_no_bit(isa, settings):
     start = np.array([0, 0, 1, 9, 40, 43, 150, 190, 201, 205, 400, 390, 450])
     stop = start + np.array([50, 61, 61, 70, 45, 90, 64, 64, 64, 64, 80, 80, 0])
     windows = Windows(rows, start, stop)
-    size, products = axes.overlaps(windows)
+    size, products = axes.overlaps(compacted(windows))
     for i, (a, b) in enumerate(zip(start, stop, strict=True)):
         assert size[i] == np.isfinite(rows[a:b]).all(axis=1).sum()
         assert_array_equal(products[i], axes.overlaps(windows.take([i]))[1][0])
         if not a <= 200 < b:
             own = Principal.of(rows[a:b], kernel, 2)
             assert_allclose(products[i], (own.weights @ axes.project(own.rows)).T, atol=1e-10)
+
+
+@pytest.mark.parametrize("settings", KERNELS)
+def test_moves_are_what_zeroing_each_channel_does(isa, settings):
+    kernel, rows = Kernel.named(*settings, 5), draw(7, 1)
+    own = Principal.of(draw(43), kernel, 3).axes(kernel)
+    moved = np.stack([own.project(rows * kept) - own.project(rows) for kept in 1 - np.eye(5)], 1)
+    for axes in (own, own.written_out()):
+        assert_allclose(axes.moves(rows), moved, atol=1e-10)
 
 
 def test_a_long_window_is_thinned_out_of_step_with_any_period():

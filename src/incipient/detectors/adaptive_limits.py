@@ -10,7 +10,7 @@ from incipient._records import expect
 from incipient._types import Floats
 from incipient.detection.base import Detector
 from incipient.detection.grid import NO_ROWS, Frame, find_breaks
-from incipient.detection.method import History
+from incipient.detection.method import History, Measures
 from incipient.detectors.band import Band, as_margin
 from incipient.numerics.relevance import Regressions
 from incipient.numerics.windows import Windows
@@ -18,6 +18,8 @@ from incipient.telemetry.frames import as_telemetry
 
 # However well the history was predicted, the band reaches this many deviations to each side.
 _LEAST_REACH = 3.0
+# An error of fewer deviations is no evidence, even where a noiseless history never showed one.
+_LEAST_ERROR = 2.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class _Predicted(Band):
     @property
     def lookback(self) -> int:
         return self.regressions.lookback
+
+    def evidence(self, measures: Measures) -> dict[str, Floats]:
+        found = super().evidence(measures)["excess"]
+        return {"excess": np.maximum(found, _LEAST_ERROR / self.unit.min())}
 
     def _watched(self, windows: Windows) -> Windows:
         low = max(int(windows.start.min(initial=len(windows.rows))) - self.lookback, 0)

@@ -9,8 +9,10 @@ from scipy import special
 
 from incipient._native import core
 from incipient._records import expect, expect_shape
-from incipient._types import Floats
+from incipient._types import Floats, Ints
 from incipient.detection.base import Detector
+from incipient.detection.dynamics import Dynamics
+from incipient.detection.grid import NO_ROWS
 from incipient.detection.laws import normal_surprise
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.model import Model
@@ -19,7 +21,7 @@ from incipient.detection.training import Plan
 from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_choice, as_count
 from incipient.numerics.gram import Kernel
-from incipient.numerics.kernel_pca import Axes, Principal, representative
+from incipient.numerics.kernel_pca import Axes, Principal, compacted, representative
 from incipient.numerics.windows import Windows
 from incipient.telemetry.cleaning import Cleaning
 
@@ -35,12 +37,15 @@ _RESOLUTION = 1e-6
 # Nominal windows typically further apart than this leave too little room for a fault.
 _UNSTABLE = 0.4
 _TELLING_ROWS = 16
+_BATCH = 256  # nominal windows scored at a time
 
 
 @dataclass(frozen=True)
 class _Subspace(Reference):
     variant: ClassVar[str] = "subspace"
 
+    # It only standardises. Done here, to the rows in use, it spares a copy of the whole history.
+    scaling: Dynamics
     axes: Axes
     weights: Floats  # ν of Eq. 6
     canonical: bool
@@ -51,6 +56,7 @@ class _Subspace(Reference):
     level: float = 0.5
 
     def __post_init__(self) -> None:
+        expect_shape(self.scaling.taps, 1, self.width)
         expect_shape(self.weights, len(self.axes))
         expect_shape(self.telling, None, self.width)
         expect(0 < len(self.telling) <= _TELLING_ROWS, "a few nominal rows are kept")
@@ -63,7 +69,9 @@ class _Subspace(Reference):
         return self.axes.width
 
     def measure(self, windows: Windows) -> Measures:
-        size, products = self.axes.overlaps(windows)
+        windows = compacted(windows)
+        rows = self.scaling.apply(windows.rows, NO_ROWS, windows.threads)
+        size, products = self.axes.overlaps(windows.over(rows))
         angles = _angles(products, self.canonical)
         total = sum(weight * angles[:, k] for k, weight in enumerate(self.weights))
         return Measures(size, {"angle": np.minimum(total * (2 / np.pi), 1)}, {"angles": angles})
@@ -90,13 +98,13 @@ class _Subspace(Reference):
         outside the window's. Each part is a function of a row. A channel is blamed by how far those
         functions move, at the rows that make the axes, when it is put to its nominal mean.
         """
-        found = Principal.of(rows, self.axes.kernel, len(self.axes))
+        found = Principal.of(self.scaling.apply(rows, NO_ROWS), self.axes.kernel, len(self.axes))
         if not found.total:
             return np.zeros(self.width)
-        own = found.axes(self.axes.kernel).written_out()
+        own = found.axes(self.axes.kernel)
         products = np.einsum("kn,nc->ck", found.weights, self.axes.project(found.rows, threads))
         points = np.vstack([_telling_rows(found), self.telling])
-        new, old = (_moves(axes, points, threads) for axes in (own, self.axes))
+        new, old = own.moves(points), self.axes.moves(points)
         here, there = slice(-len(self.telling)), slice(-len(self.telling), None)
         gained = new[here] - np.einsum("pjc,ck->pjk", old[here], products)
         lost = old[there] - np.einsum("pjk,ck->pjc", new[there], products)
@@ -113,16 +121,6 @@ def _angles(products: Floats, canonical: bool) -> Floats:
 def _telling_rows(found: Principal) -> Floats:
     reach = ((found.weights * found.variance[:, None]) ** 2).sum(axis=0)
     return found.rows[np.argsort(-reach, kind="stable")[:_TELLING_ROWS]]
-
-
-def _moves(axes: Axes, points: Floats, threads: int) -> Floats:
-    """(points, channels, m): the change in each projection when one channel is put to zero."""
-    count, width = points.shape
-    moved = []
-    for channels in np.array_split(np.arange(width), 1 + width**2 // 2**16):  # to bound the memory
-        trials = points[:, None, :] * (np.arange(width) != channels[:, None])
-        moved.append(axes.project(trials.reshape(-1, width), threads).reshape(count, -1, len(axes)))
-    return np.concatenate(moved, axis=1) - axes.project(points)[:, None, :]
 
 
 @dataclass(eq=False, repr=False)
@@ -175,6 +173,7 @@ class KernelSubspace(Detector):
 
     _Reference = _Subspace
     _rules = ("calibrated", "published", "published-normal")
+    _standardised = False
 
     def _plans(self, nominal: Nominal) -> list[Plan]:
         self._kernel(1)
@@ -183,11 +182,14 @@ class KernelSubspace(Detector):
         if given is not None and as_count(given, "n_components") > _MOST_COMPONENTS:
             raise InputError(f"n_components must be at most {_MOST_COMPONENTS}, not {given}")
         (plan,) = super()._plans(nominal)
-        own: Any = self.difference
-        both = plan.cleaning.difference + Cleaning(difference=own).difference
         rows = min(nominal.convert(plan.window, False).size, core.subspace.MOST_WINDOW_ROWS)
         most = int(np.clip(_CALIBRATION_ENTRIES / rows**2, *_CALIBRATION_WINDOWS))
-        return [replace(plan, cleaning=replace(plan.cleaning, difference=both), most_windows=most)]
+        return [replace(plan, most_windows=most)]
+
+    def _differenced(self, nominal: Nominal) -> Ints:
+        given: Any = self.difference
+        own = Cleaning(difference=given).difference
+        return np.union1d(super()._differenced(nominal), nominal.columns(own) if own else NO_ROWS)
 
     def _kernel(self, width: int) -> Kernel:
         kernel = Kernel.named(self.kernel, self.gamma, self.degree, self.coef0, width)
@@ -197,8 +199,12 @@ class KernelSubspace(Detector):
 
     def _learn(self, history: History) -> _Subspace:
         kernel, tiles, whole = self._kernel(len(history.channels)), history.tiles, history.whole
-        asked = len(whole.axes) if isinstance(whole, _Subspace) else self.n_components
-        windows = _principal_windows(history, kernel, asked or _MOST_CHOSEN + 1)
+        asked: int | None
+        if isinstance(whole, _Subspace):
+            scaling, asked = whole.scaling, len(whole.axes)
+        else:
+            scaling, asked = Dynamics.learn(history.rows, NO_ROWS, 0), self.n_components
+        windows = _principal_windows(history, scaling, kernel, asked or _MOST_CHOSEN + 1)
         rank = max((int((window.variance > 0).sum()) for window in windows), default=0)
         if isinstance(whole, _Subspace) and rank < len(whole.axes):
             return whole
@@ -218,13 +224,13 @@ class KernelSubspace(Detector):
         angles = _angles(products, True)
         typical = windows[np.argsort(angles @ weights, kind="stable")[len(windows) // 4]]
         _warn_if_unsuited(axes, weights, products)
-        found = _Subspace(
-            axes, weights, self.angles == "canonical", history.window, _telling_rows(typical)
-        )
+        canonical = self.angles == "canonical"
+        found = _Subspace(scaling, axes, weights, canonical, history.window, _telling_rows(typical))
         return found if history.calibrated else self._with_threshold(found, tiles)
 
     def _with_threshold(self, found: _Subspace, tiles: Windows) -> _Subspace:
-        seen = found.measure(tiles).statistics["angle"]
+        parts = (tiles.take(slice(i, i + _BATCH)) for i in range(0, len(tiles), _BATCH))
+        seen = np.concatenate([found.measure(part).statistics["angle"] for part in parts])
         if self.rule == "published-normal":
             deviation = max(float(np.sqrt(np.mean(seen**2))), _RESOLUTION)
             return replace(found, deviation=deviation, level=float(self.false_alarm_rate))
@@ -245,7 +251,9 @@ class KernelSubspace(Detector):
         return [own] * bool(weights) + super()._findings()
 
 
-def _principal_windows(history: History, kernel: Kernel, components: int) -> list[Principal]:
+def _principal_windows(
+    history: History, scaling: Dynamics, kernel: Kernel, components: int
+) -> list[Principal]:
     """Kernel PCA of as many nominal windows as can be afforded, leaving out those at rest."""
     tiles, length = history.tiles, min(history.window, core.subspace.MOST_WINDOW_ROWS)
     most = int(np.clip(_MOST_ROWS // length, _FEWEST_WINDOWS, _MOST_WINDOWS))
@@ -253,7 +261,8 @@ def _principal_windows(history: History, kernel: Kernel, components: int) -> lis
     order = np.argsort(np.arange(len(tiles)) * (np.sqrt(5) - 1) / 2 % 1)
     found = {}
     for i in order:
-        window = Principal.of(tiles.rows[tiles.start[i] : tiles.stop[i]], kernel, components)
+        rows = scaling.apply(tiles.rows[tiles.start[i] : tiles.stop[i]], NO_ROWS)
+        window = Principal.of(rows, kernel, components)
         if window.total:
             found[i] = window
         if len(found) == most:

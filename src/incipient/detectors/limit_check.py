@@ -89,6 +89,8 @@ class LimitCheck(Detector):
             raise InputError(
                 f"limits names {listed(unknown)}, but the data has {listed(nominal.given)}"
             )
+        if unwatched := [name for name in given if name not in names]:
+            warn(f"the limits of {listed(unwatched)} are not checked, since channels leaves it out")
         columns = plans[0].columns
         if self.channels is None:
             columns = columns[[names[j] in given for j in columns]]

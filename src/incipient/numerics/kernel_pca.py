@@ -58,6 +58,21 @@ class Axes:
             return project(rows, self.weights, None, threads)
         return core.subspace.quadratic(rows, self.weights, threads)
 
+    def moves(self, rows: Floats) -> Floats:
+        """(rows, channels, m): how each projection changes when one channel is put to zero."""
+        if self.support is not None:
+            own = self.support, self.weights, self.kernel.settings
+            found = core.subspace.sums_without(rows, *own, 1).reshape(len(rows), self.width, -1)
+            return found - self.project(rows)[:, None, :]
+        x = rows[:, :, None]
+        if self.kernel.degree == 1:
+            return -x * self.weights.T
+        lower = np.zeros((len(self), self.width + 1, self.width + 1))
+        lower[:, *np.tril_indices(self.width + 1)] = self.weights
+        both = (lower + lower.transpose(0, 2, 1))[:, :-1]
+        slopes = np.einsum("cji,pi->pjc", both[:, :, :-1], rows) + both[:, :, -1].T
+        return x * (x * lower.diagonal(0, 1, 2)[:, :-1].T - slopes)
+
     def written_out(self) -> "Axes":
         """The same axes as polynomials, where that is possible and cheaper."""
         degree, gamma, coef0 = self.kernel.settings
@@ -73,7 +88,7 @@ class Axes:
     def overlaps(self, windows: Windows) -> tuple[Ints, Floats]:
         """The usable rows of each window (k,), and the inner products (k, m, m) of these axes with
         its own first m. A row is projected once, however many windows hold it."""
-        rows, start, stop = _covered(windows)
+        rows, start, stop = windows.rows, windows.start, windows.stop
         kernel, threads = self.kernel.settings, windows.threads
         size, products = core.subspace.overlaps(
             rows, start, stop, kernel, self.project(rows, threads), threads
@@ -82,16 +97,17 @@ class Axes:
         return size, products
 
 
-def _covered(windows: Windows) -> tuple[Floats, Ints, Ints]:
+def compacted(windows: Windows) -> Windows:
     """The same windows, without the rows that lie in none."""
     start, stop = windows.start, windows.stop
     low, high = start.min(initial=len(windows.rows)), stop.max(initial=0)
     if (start[1:] <= stop[:-1]).all():
-        return windows.rows[low:high], start - low, stop - low
+        return Windows(windows.rows[low:high], start - low, stop - low, 0, windows.threads)
     edges = np.bincount(start - low, minlength=high - low + 1) - np.bincount(stop - low)
     inside = np.cumsum(edges)[:-1] > 0
     before = np.append(0, np.cumsum(inside))
-    return windows.rows[low:high][inside], before[start - low], before[stop - low]
+    rows = windows.rows[low:high][inside]
+    return Windows(rows, before[start - low], before[stop - low], 0, windows.threads)
 
 
 class Principal(NamedTuple):

@@ -58,7 +58,8 @@ def sparse_regression(products: Floats, rows: int, target: int, allowed: Bools) 
 
         left = lengths[target] - weights @ (2 * along[terms] - cross[:, terms] @ weights)
         noise = max(left / max(rows - 1 - (1 - precision * spread).sum(), 1), COLLINEAR)
-        outside = np.where(np.isin(np.arange(len(gain)), terms), 0, gain)
+        outside = gain.copy()
+        outside[terms] = 0
         if terms.size and gain[terms].min() < cost:
             terms = np.delete(terms, gain[terms].argmin())
         elif len(terms) < most and outside.max() > cost:
