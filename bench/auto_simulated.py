@@ -87,7 +87,7 @@ def wide() -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
         f"1,000 channels by 100,000 rows: fit {fitted - begun:.0f} s, score "
-        f"{time.perf_counter() - fitted:.0f} s, peak memory {peak:.1f} GB with both inputs (1.6 GB); "
+        f"{time.perf_counter() - fitted:.0f} s, peak {peak:.1f} GB with the inputs (1.6 GB); "
         f"{result.alarm[result.stop <= 90_000].mean():.2%} false alarms; the last event names "
         f"{result.events()[-1].channels[:2]} for a fault in 502"
     )

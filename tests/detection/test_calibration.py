@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import incipient as inc
+from bench.processes import PROCESSES
+from incipient.detection.calibration import Belief, Curve, combine
+from incipient.detection.laws import chi2_surprise
+from incipient.detection.wild import wild_values
+
+
+def test_a_curve_follows_its_points(isa):
+    knots = np.cumsum(np.random.default_rng(0).exponential(size=37))
+    x = np.linspace(-1, knots[-1], 1001)
+    assert_allclose(Curve(knots, knots**2)(x, 2), np.interp(x, knots, knots**2), rtol=1e-12)
+    far = Curve(knots, knots**2)(np.array([1e3, 1e200, np.inf, np.nan]))
+    assert knots[-1] ** 2 < far[0] < far[1] < far[2] < np.inf and np.isnan(far[3])
+
+
+@pytest.mark.parametrize("law", [stats.chi2(5), stats.expon(), stats.lognorm(0.7)])
+def test_p_values_follow_the_law_that_was_sampled(law):
+    curve = Curve.learn(law.rvs(20_000, random_state=0), 1, Belief())
+    p = np.array([0.5, 0.1, 0.01, 0.001])
+    assert_allclose(np.exp(-curve(law.isf(p))), p, rtol=0.3)
+
+
+def test_a_short_history_widens_the_threshold_and_warns():
+    rates = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        with pytest.warns(inc.InputWarning, match="8 independent windows"):
+            detector = inc.DecomposedKL(window=50).fit(PROCESSES["independent"](400, rng))
+        rates.append(detector.detect(PROCESSES["independent"](20_000, rng)).alarm.mean())
+    assert np.mean(rates) < 0.02
+
+
+def test_combining_tests_keeps_rank_where_p_underflows():
+    found = combine(np.array([0, -np.log(0.01), 50, 5000]), 3)
+    assert_allclose(found, [0, -np.log(1 - 0.99**3), 50 - np.log(3), 5000 - np.log(3)])
+
+
+@pytest.mark.parametrize("freedom", [1, 4, 299, 46_467])
+def test_chi_square_tails(freedom):
+    p = np.array([0.9, 0.1, 1e-4, 1e-100, 1e-280, 1e-300])
+    assert_allclose(chi2_surprise(stats.chi2.isf(p, freedom), freedom), -np.log(p), 1e-5, 1e-5)
+
+
+def test_wild_values_are_told_from_heavy_tails():
+    rng = np.random.default_rng(1)
+    assert not wild_values(rng.standard_t(3, 60_000)).any()
+    wave = 100 * np.sin(np.arange(5000) / 300) + rng.standard_normal(5000)
+    wave[[940, 3000]] += 40, -1e6
+    assert np.flatnonzero(wild_values(wave)).tolist() == [940, 3000]
