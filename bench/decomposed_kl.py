@@ -69,8 +69,8 @@ def memory() -> None:
     result = detector.detect(online)
     kept, peak = tracemalloc.get_traced_memory()
     print(
-        f"{len(result):,} windows of 16 channels: the result takes {kept / 1e6:.0f} MB and the peak "
-        f"is {peak / 1e6:.0f} MB; their covariances would take {len(result) * 16**2 * 8 / 1e6:.0f} MB"
+        f"{len(result):,} windows of 16 channels: result {kept / 1e6:.0f} MB, peak "
+        f"{peak / 1e6:.0f} MB; their covariances would take {len(result) * 16**2 * 8 / 1e6:.0f} MB"
     )
 
 

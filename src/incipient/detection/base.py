@@ -1,7 +1,7 @@
 """The class that every detector extends."""
 
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -184,15 +184,18 @@ class Detector(BaseEstimator):
         model, telemetry = self._fitted, as_telemetry(X)
         values = model.schema.match(telemetry)
         time = None if telemetry.time is None else telemetry.time.view(np.int64)
-        parts, done = [], 0
-        with _progress.task("Scoring", len(values)) as advance:
+
+        def parts(advance: _progress.Advance) -> Iterator[Result]:
+            done = 0
             for part, _ in score_rows(
                 model, values, time, 0, Position(), thread_count(self.n_jobs)
             ):
-                parts.append(part)
                 advance(part.rows - done)
                 done = part.rows
-        return Result.concatenate(parts)
+                yield part
+
+        with _progress.task("Scoring", len(values)) as advance:
+            return Result.concatenate(parts(advance))
 
     def predict(self, X: Any) -> Ints:
         """For each row, 1 if the latest window ended by then alarmed, else 0."""

@@ -9,11 +9,13 @@ from incipient import _progress
 from incipient._text import listed
 from incipient._types import Floats
 from incipient.detection.calibration import multiplicity
+from incipient.detection.coverage import calibration_ends
 from incipient.detection.grid import NO_ROWS, Grid
 from incipient.detection.model import EventRules, Model
 from incipient.detection.nominal import Nominal
+from incipient.detection.plan import Plan
 from incipient.detection.probe import Probe
-from incipient.detection.training import Plan, Trained, calibration_ends, train
+from incipient.detection.training import Trained, train
 from incipient.errors import warn
 from incipient.numerics.windows import Windows
 from incipient.telemetry.spans import Span

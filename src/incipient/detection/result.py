@@ -1,7 +1,7 @@
 """What scoring gives: one entry for each window."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from incipient._types import Bools, Floats, Ints, Times
 from incipient.detection.events import Event, Tracker
 from incipient.detection.model import EventRules
 from incipient.detection.notes import Absences, Explanations
+from incipient.errors import InputError
 
 _COLUMNS = (
     "start",
@@ -74,34 +75,44 @@ class Result:
         return self._by_row(self.alarm, False)
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Result"]) -> "Result":
+    def concatenate(cls, parts: Iterable["Result"]) -> "Result":
         """Consecutive results of one series, such as a monitor's, as one."""
-        if not parts:
-            raise ValueError("there are no results to join")
-        if len(parts) == 1:
-            return parts[0]
+        # Arrays are gathered by name and joined one name at a time, so that parts which come
+        # from a generator never need twice their memory.
+        arrays: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
+        explanations, absences, offsets = [], [], [0]
         touched: Counter[str] = Counter()
-        for part in parts:
-            touched.update(part.touched)
-        last, parts = parts[-1], [part for part in parts if len(part)] or parts[-1:]
-        offsets = np.cumsum([0, *map(len, parts)]).tolist()
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts])
-            for name in _COLUMNS
-            if getattr(parts[0], name) is not None
-        }
-        for table in ("statistics", "details"):
-            joined[table] = {
-                name: np.concatenate([getattr(part, table)[name] for part in parts])
-                for name in getattr(parts[0], table)
-            }
+        last = None
+        for last in parts:
+            touched.update(last.touched)
+            if len(last):
+                for table, found in last._tables().items():
+                    for name, array in found.items():
+                        arrays[table, name].append(array)
+                explanations.append(last._explanations)
+                absences.append(last._absences)
+                offsets.append(offsets[-1] + len(last))
+        if last is None:
+            raise InputError("there are no results to join")
+        if not arrays:
+            return replace(last, touched=dict(touched))
+        joined: dict[str, dict[str, Any]] = {table: {} for table in last._tables()}
+        for table, name in list(arrays):
+            pieces = arrays.pop((table, name))
+            joined[table][name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
         return replace(
             last,
-            **joined,
+            **joined["columns"],
+            statistics=joined["statistics"],
+            details=joined["details"],
             touched=dict(touched),
-            _explanations=Explanations.join([part._explanations for part in parts], offsets),
-            _absences=Absences.join([part._absences for part in parts], offsets),
+            _explanations=Explanations.join(explanations, offsets),
+            _absences=Absences.join(absences, offsets),
         )
+
+    def _tables(self) -> dict[str, dict[str, Any]]:
+        columns = {n: getattr(self, n) for n in _COLUMNS if getattr(self, n) is not None}
+        return {"columns": columns, "statistics": self.statistics, "details": self.details}
 
     def __repr__(self) -> str:
         return (

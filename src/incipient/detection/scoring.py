@@ -11,7 +11,7 @@ from incipient.detection.calibration import combine
 from incipient.detection.grid import NO_ROWS, Cursor, Ends, Frame, find_breaks
 from incipient.detection.model import Model
 from incipient.detection.notes import MOST_CHANNELS, Absences, Explanations
-from incipient.detection.probe import Look
+from incipient.detection.probe import Look, Probe
 from incipient.detection.result import Result
 from incipient.errors import InputError
 
@@ -74,15 +74,8 @@ def _score(
     covered = np.zeros(len(model.schema.channels), bool)
     for number, probe in enumerate(model.probes):
         look = probe.look(frame, ends, threads, fresh)
-        # Probes come shortest first. A longer one must not vouch for a window that is nearly empty
-        # or a channel that has stopped, nor go on missing that once it is back.
         if number:
-            look.valid[ends.stop - start < model.probes[0].min_samples] = False
-        if not probe.window.timed and probe.window_rows > model.grid_rows:
-            # Part of a long window is no fair sample of it, least of all of an orbit.
-            look.valid[look.plain.stop - look.plain.start < probe.window_rows] = False
-        for columns, which, gone in absences:
-            look.valid[which[gone[:, np.isin(columns, probe.columns)].any(axis=1)]] = False
+            look.valid[_excused(model, probe, look, ends.stop - start, absences)] = False
         surprise = probe.strongest(look)
         if number:
             leader[surprise > best] = number
@@ -100,6 +93,7 @@ def _score(
                     found if complete else np.where(look.valid, found, np.nan)
                 )
             details |= {prefix + name: found for name, found in look.measures.details.items()}
+        # The shortest probe on a channel tells when it is absent; a longer one would lag.
         if not complete and not covered[probe.columns].all():
             which, gone = probe.absent(look)
             absences.append((probe.columns, which, gone & ~covered[probe.columns]))
@@ -128,31 +122,52 @@ def _score(
         _late=ends.late,
         _rules=model.rules,
         _explanations=_explain(
-            model, frame, ends, chosen, leader[chosen], look if single else None
+            model, frame, ends, chosen, leader[chosen], look if single else None, threads
         ),
         _absences=_merge_absences(absences, len(model.schema.channels)),
     )
+
+
+def _excused(
+    model: Model, probe: Probe, look: Look, rows: Ints, absences: list[tuple[Ints, Ints, Bools]]
+) -> Bools:
+    """The windows, of `rows` rows each, for which a probe after the first must not vouch."""
+    excused = rows < model.probes[0].min_samples
+    if not probe.window.timed and probe.window_rows > model.grid_rows:
+        # Part of a long window is no fair sample of it, least of all of an orbit.
+        excused |= look.plain.stop - look.plain.start < probe.window_rows
+    for columns, which, gone in absences:
+        excused[which[gone[:, np.isin(columns, probe.columns)].any(axis=1)]] = True
+    return excused
 
 
 def _worth_explaining(
     model: Model, alarms: Ints, start: Ints, stop: Ints, frame: Frame, alarm_stop: int
 ) -> Ints:
     """The alarms that may begin an event, and enough of the rest to follow it as it goes on."""
+    if not alarms.size:
+        return alarms
     stops = stop[alarms] + frame.origin
-    before = np.append(alarm_stop, stops[:-1])[: len(stops)]
+    before = np.append(alarm_stop, stops[:-1])
     stride = max(1, model.grid_rows // 2)
     return alarms[(start[alarms] + frame.origin >= before) | (stops // stride != before // stride)]
 
 
 def _explain(
-    model: Model, frame: Frame, ends: Ends, chosen: Ints, leader: Ints, only: Look | None
+    model: Model,
+    frame: Frame,
+    ends: Ends,
+    chosen: Ints,
+    leader: Ints,
+    only: Look | None,
+    threads: int,
 ) -> Explanations:
     notes = Explanations.blank(chosen)
-    for number in np.unique(leader):
+    for number in sorted(set(leader.tolist())):
         probe, these = model.probes[number], np.flatnonzero(leader == number)
         if only is None:
             # Looked at again, so that only one probe's filtered rows are in memory at a time.
-            look = probe.look(frame, ends.take(chosen[these]), 1, len(frame.values))
+            look = probe.look(frame, ends.take(chosen[these]), threads, len(frame.values))
             found = probe.explain(look, np.arange(len(these)))
         else:
             found = probe.explain(only, chosen)
@@ -167,7 +182,9 @@ def _explain(
 
 
 def _merge_absences(found: list[tuple[Ints, Ints, np.ndarray]], width: int) -> Absences:
-    window = np.unique(np.concatenate([NO_ROWS, *(which for _, which, _ in found)]))
+    if not found:
+        return Absences(NO_ROWS, np.zeros((0, (width + 7) // 8), np.uint8))
+    window = np.unique(np.concatenate([which for _, which, _ in found]))
     gone = np.zeros((len(window), width), bool)
     for columns, which, own in found:
         gone[np.ix_(np.searchsorted(window, which), columns)] |= own

@@ -57,7 +57,7 @@ class Windows:
 
     def over(self, rows: Floats) -> "Windows":
         """The same ranges of another matrix."""
-        return replace(self, rows=rows)
+        return Windows(rows, self.start, self.stop, self.origin, self.threads, self.breaks)
 
     def joint_moments(self) -> JointMoments:
         found = core.moments.joint(self.rows, self.start, self.stop, self.origin, self.threads)

@@ -1,0 +1,91 @@
+"""Calibrating a probe on nominal windows that it was not fitted on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from incipient._types import Bools, Floats
+from incipient.detection.calibration import Curve, is_high
+from incipient.detection.coverage import FEWEST_WINDOWS, Coverage
+from incipient.detection.level import Level
+from incipient.detection.method import History, Reference
+from incipient.detection.nominal import LARGEST_VALUE
+from incipient.detection.plan import Plan
+from incipient.detection.probe import Probe, gather_evidence
+from incipient.detection.wild import has_heavy_tails
+from incipient.numerics.windows import Windows
+
+_FOLDS = 5
+# A block that holds nearly all of a channel's variation cannot be scored without it.
+_LEAST_VARIANCE_LEFT = 0.02
+
+
+def calibrate(
+    plan: Plan, probe: Probe, history: History, plain: Floats, coverage: Coverage
+) -> tuple[dict[str, Curve], Bools]:
+    """A curve for each piece of evidence, and the windows where any was among its highest."""
+    assert probe.reference is not None
+    scored = replace(history.tiles, start=coverage.scored[0], stop=coverage.scored[1])
+    # Rows are held out by blanking them for a while, which must not happen to the caller's own.
+    own = history.rows if probe.dynamics is not None else history.rows.copy()
+    history = replace(history, tiles=history.tiles.over(own), whole=probe.reference)
+    scratch = plain.copy() if probe.level is not None else plain
+    parts = []
+    for block in np.array_split(np.arange(len(scored)), min(_FOLDS, len(scored))):
+        windows = scored.take(block)
+        reference, level = _fit_without(windows, plan, probe, history, scratch)
+        measures = reference.measure(windows)
+        parts.append(
+            gather_evidence(reference, measures, level, windows.over(plain), history.window)
+        )
+
+    heavy, overlap = has_heavy_tails(history.rows), len(scored) / coverage.independent
+    curves, high = {}, np.zeros(len(scored), bool)
+    for name in parts[0]:
+        evidence = np.minimum(np.concatenate([part[name] for part in parts]), LARGEST_VALUE)
+        if (known := np.isfinite(evidence)).sum() >= FEWEST_WINDOWS:
+            belief = replace(reference.belief, heavy=heavy and name not in reference.tame)
+            curve = Curve.learn(evidence[known], overlap, belief)
+            curves[name] = curve.weighted(plan.weights.get(name, 1))
+            high |= is_high(evidence)
+    return curves, high
+
+
+def _fit_without(
+    windows: Windows, plan: Plan, probe: Probe, history: History, plain: Floats
+) -> tuple[Reference, Level | None]:
+    """The method and the level, fitted on the rows that none of the windows holds."""
+    assert probe.reference is not None
+    low, high = int(windows.start.min()), int(windows.stop.max())
+    others = history.tiles.take((history.tiles.stop <= low) | (history.tiles.start >= high))
+    if not len(others) or not _varies_outside(plain, low, high):
+        return probe.reference, probe.level
+    with _blanked(history.rows, low, high):
+        reference = plan.learn(replace(history, tiles=others))
+    if probe.level is None:
+        return reference, None
+    with _blanked(plain, low, high):
+        return reference, Level.learn(
+            others.over(plain), history.window, history.floor, history.wander
+        )
+
+
+def _varies_outside(rows: Floats, low: int, high: int) -> bool:
+    parts = Windows(rows, np.array([0, high, 0]), np.array([low, len(rows), len(rows)]))
+    size, mean, variance, _, _ = parts.channel_moments()
+    share = size[:2] / size[:2].sum(axis=0)
+    between = np.nan_to_num(share[0] * share[1] * (mean[0] - mean[1]) ** 2)
+    left = np.nansum(share * variance[:2], axis=0) + between
+    return bool((left > _LEAST_VARIANCE_LEFT * variance[2]).all())
+
+
+@contextmanager
+def _blanked(rows: Floats, low: int, high: int) -> Iterator[None]:
+    saved = rows[low:high].copy()
+    rows[low:high] = np.nan
+    try:
+        yield
+    finally:
+        rows[low:high] = saved
