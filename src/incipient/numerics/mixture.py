@@ -19,6 +19,7 @@ _SMALLEST_VARIANCE = 1e-290
 # Modes this narrow, relative to the data, share no rows, which turns a step of EM into k-means.
 _HARD = 1e-3
 _K_MEANS_STEPS = 4
+_PLACES_TRIED = 5
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,10 @@ class Mixture:
             found[own] = project(rows[own], self.whiteners[k], self.centres[k])
         return found
 
+    def separations(self) -> Floats:
+        """(s, s): the squared distance from each mode to each centre; infinite to its own."""
+        return self.distances(self.centres) + np.diag(np.full(len(self), np.inf))
+
     def distances(self, points: Floats) -> Floats:
         """(s, points): squared Mahalanobis distances from each mode."""
         z = (points - self.centres[:, None]) @ self.whiteners.transpose(0, 2, 1)
@@ -168,6 +173,27 @@ def k_means_start(
         found = em_step(rows, Mixture(ones, centres, narrow), ridge, threads)[1]
         centres = found.centres
     return found
+
+
+def moved_start(
+    rows: Floats, mixture: Mixture, spare: int, ridge: Floats, rng: np.random.Generator, threads: int
+) -> Mixture:
+    """A start for EM in which the mode `spare` has moved to complete rows that the rest fit badly.
+
+    k-means spends its centres on large modes, and EM never crosses the gap to a small one.
+    """
+    rest = mixture.take(np.delete(np.arange(len(mixture)), spare))
+    rest = em_step(rows, rest, ridge, threads)[1]
+    mode, distance = rest.likeliest(rows, threads)
+    chance = (distance / (distance.max() + 1) + 1e-9) ** 3
+    best = -np.inf, mixture
+    for row in rng.choice(len(rows), _PLACES_TRIED, p=chance / chance.sum()):
+        both = rest.take(np.append(np.arange(len(rest)), mode[row]))
+        both.counts[-1] /= 20
+        both.centres[-1] = rows[row]
+        found = em_step(rows, em_step(rows, both, ridge, threads)[1], ridge, threads)
+        best = max(best, found, key=lambda each: each[0])
+    return best[1]
 
 
 def least_variances(rows: Floats, floor: float) -> Floats:

@@ -8,7 +8,7 @@ from scipy import special
 from incipient import _progress
 from incipient._types import Floats
 from incipient.errors import InputError, warn
-from incipient.numerics.mixture import Fit, Mixture, k_means_start, run_em
+from incipient.numerics.mixture import Fit, Mixture, k_means_start, moved_start, run_em
 
 # Candidates are compared on a random sample of this many rows; the winner is refined on them all.
 _SAMPLE_ROWS = 20_000
@@ -92,6 +92,25 @@ class Search:
     def _em(self, rows: Floats, start: Mixture, ridge: Floats, threads: int) -> Fit:
         return run_em(rows, start, ridge, tolerance=self.tol, most=self.max_iter, threads=threads)
 
+    def _settle(
+        self, rows: Floats, start: Mixture, ridge: Floats, rng: np.random.Generator, threads: int
+    ) -> Fit:
+        """EM; and while two modes share one place, EM again with one of them moved, if it helps."""
+        fit = self._em(rows, start, ridge, threads)
+        for _ in range(len(start) - 1):
+            apart, counts = fit.mixture.separations(), fit.mixture.counts
+            apart = np.maximum(apart, apart.T)
+            if apart.min() > special.chdtri(start.width, _OUTSIDE):
+                break
+            spare = min(divmod(int(apart.argmin()), len(start)), key=lambda k: counts[k])
+            moved = moved_start(rows, fit.mixture, spare, ridge, rng, threads)
+            other = self._em(rows, moved, ridge, threads)
+            # By more than a mode's parameters could gain by chance.
+            if other.log_likelihood - fit.log_likelihood < start.parameters / len(start):
+                break
+            fit = other
+        return fit
+
     def _try(
         self, rows: Floats, size: int, ridge: Floats, rng: np.random.Generator, threads: int
     ) -> tuple[Fit, Candidate]:
@@ -107,11 +126,11 @@ class Search:
                 k_means_start(rows, size, metrics[i % 2], ridge, seed, threads)
                 for i, seed in enumerate(rng.integers(2**32, size=self.n_starts).tolist())
             ]
-        fits = [self._em(rows, start, ridge, threads) for start in starts]
+        fits = [self._settle(rows, start, ridge, rng, threads) for start in starts]
         enough = rows_for_a_mode(width) if size > 1 else 0
         best = max(fits, key=lambda f: (f.mixture.counts.min() >= enough, f.log_likelihood))
         mixture, likelihood = best.mixture, best.log_likelihood
-        apart = mixture.distances(mixture.centres)[~np.eye(size, dtype=bool)].min(initial=np.inf)
+        apart = mixture.separations().min()
         agreeing = sum(_same(mixture, fit.mixture) for fit in fits)
         return best, Candidate(
             n_modes=size,
