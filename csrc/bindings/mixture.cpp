@@ -34,6 +34,17 @@ Habits as_habits(const HabitArrays& arrays, const Modes& modes) {
   return {support.data(), bias.data(), scatter.data(), trust.data()};
 }
 
+// A mode for each window, if given.
+const Index* as_choices(const std::optional<Indices>& mode, const Windows& windows,
+                        const Modes& modes) {
+  if (!mode) return nullptr;
+  const auto exists = [&](Index k) { return 0 <= k && k < modes.size; };
+  require(as_span(*mode).size == windows.size &&
+              std::all_of(mode->data(), mode->data() + windows.size, exists),
+          "each window needs one of the modes");
+  return mode->data();
+}
+
 py::tuple expect(const Doubles& values, const ModeArrays& mixture, int threads) {
   const Matrix rows = as_channels(values);
   const Modes modes = as_modes(mixture, rows);
@@ -80,6 +91,27 @@ py::tuple test(const Doubles& values, const Indices& start, const Indices& stop,
   return py::make_tuple(count, mode, f, shift, scatter, strangest);
 }
 
+Doubles blame(const Doubles& values, const Indices& start, const Indices& stop,
+              const ModeArrays& mixture, const HabitArrays& usual, const Doubles& directions,
+              const std::optional<Indices>& mode, bool every_row, int threads) {
+  const Matrix rows = as_channels(values);
+  const Windows windows = as_windows(start, stop, 0, rows.rows);
+  const Modes modes = as_modes(mixture, rows);
+  const Habits habits = as_habits(usual, modes);
+  require(directions.ndim() == 3 && directions.shape(0) == modes.size &&
+              directions.shape(2) == modes.width,
+          "the directions do not match the modes");
+  const Blame how{directions.data(), as_choices(mode, windows, modes), every_row};
+  const Index channels = directions.shape(1);
+  Doubles found({windows.size, channels});
+  const Table<double> out{found.mutable_data(), windows.size, channels};
+  {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(blame_channels)(rows, windows, modes, habits, how, out, threads);
+  }
+  return found;
+}
+
 void remove_guilty(const Doubles& values, const Indices& start, const Indices& stop,
                    const ModeArrays& mixture, const HabitArrays& usual, const Doubles& shift,
                    double scatter, const std::optional<Indices>& mode,
@@ -88,12 +120,8 @@ void remove_guilty(const Doubles& values, const Indices& start, const Indices& s
   const Windows windows = as_windows(start, stop, 0, rows.rows);
   const Modes modes = as_modes(mixture, rows);
   const Habits habits = as_habits(usual, modes);
-  const Limits limits{as_matrix(shift), scatter, mode ? mode->data() : nullptr};
+  const Limits limits{as_matrix(shift), scatter, as_choices(mode, windows, modes)};
   require(limits.shift.rows == modes.size && limits.shift.columns > 0, "each mode needs a limit");
-  const auto exists = [&](Index k) { return 0 <= k && k < modes.size; };
-  require(!mode || (as_span(*mode).size == windows.size &&
-                    std::all_of(limits.mode, limits.mode + windows.size, exists)),
-          "each window needs one of the modes");
   require(guilty.ndim() == 1 && guilty.shape(0) == rows.rows, "each row needs a mark");
   bool* marks = guilty.mutable_data();
   py::gil_scoped_release release;
@@ -113,6 +141,7 @@ void bind_mixture(py::module_ module) {
   module.def("expect", expect);
   module.def("assign", assign);
   module.def("test", test);
+  module.def("blame", blame);
   module.def("remove", remove_guilty);
   module.def("exp_and_log", exponentials);
 }

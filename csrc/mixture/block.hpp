@@ -28,6 +28,17 @@ inline Vec scatter_evidence(Vec found, Vec usual) {
   return found == found ? 2 * apart * abs(apart) : splat(kInfinity);
 }
 
+// The sum of z - bias over `count` rows of mode k, from the sum of their x - centre.
+inline void whiten(const Modes& modes, const Habits& habits, Index k, const double* sum,
+                   Index count, double* z) {
+  const Index m = modes.width;
+  for (Index i = 0; i < m; ++i) {
+    double found = -count * habits.bias[k * m + i];
+    for (Index j = 0; j <= i; ++j) found += modes.whitener(k)[i * m + j] * sum[j];
+    z[i] = found;
+  }
+}
+
 // M is the number of channels, or 0 for any.
 template <int M>
 class Block {

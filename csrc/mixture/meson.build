@@ -1,1 +1,1 @@
-kernel_sources += files('expectation.cpp', 'removal.cpp', 'windows.cpp')
+kernel_sources += files('blame.cpp', 'expectation.cpp', 'removal.cpp', 'windows.cpp')

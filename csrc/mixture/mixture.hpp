@@ -48,6 +48,17 @@ struct ModeTests {
 INCIPIENT_KERNEL(void test_modes(Matrix rows, Windows windows, Modes modes, Habits habits,
                                  ModeTests out, int threads))
 
+// In mode k, channel c's residual is directions[k][c] · (z - bias).
+struct Blame {
+  const double* directions;  // (s, channels, m)
+  const Index* mode;         // optional (k): look at the sum of this mode's rows, not at each row
+  bool every_row;            // all of a window's rows belong to `mode`
+};
+
+// out (k, channels): the squared residuals of each window.
+INCIPIENT_KERNEL(void blame_channels(Matrix rows, Windows windows, Modes modes, Habits habits,
+                                     Blame blame, Table<double> out, int threads))
+
 // When the rows left in a window pass.
 struct Limits {
   Matrix shift;  // (s, n): by a mode's number of rows from 1; the last column serves for any more

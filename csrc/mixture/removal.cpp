@@ -96,6 +96,7 @@ class Removal {
         guilty_(guilty),
         block_(modes),
         left_(modes.size),
+        centred_(modes.width),
         z_(modes.width + 1) {}
 
   // `forced` is the mode of every row, or -1 to assign each.
@@ -121,14 +122,9 @@ class Removal {
 
   void admit(Index row, Index k) {
     const Index m = modes_.width;
-    z_[m] = 0;
-    for (Index i = 0; i < m; ++i) {
-      z_[i] = -habits_.bias[k * m + i];
-      for (Index j = 0; j <= i; ++j) {
-        z_[i] += modes_.whitener(k)[i * m + j] * (rows_.row(row)[j] - modes_.centre(k)[j]);
-      }
-      z_[m] += z_[i] * z_[i];
-    }
+    for (Index j = 0; j < m; ++j) centred_[j] = rows_.row(row)[j] - modes_.centre(k)[j];
+    whiten(modes_, habits_, k, centred_.data(), 1, z_.data());
+    z_[m] = std::inner_product(z_.data(), z_.data() + m, z_.data(), 0.0);
     z_[m] < kLargestTested ? left_[k].add(row, z_.data()) : mark(row);
   }
 
@@ -171,7 +167,7 @@ class Removal {
   bool* const guilty_;
   Block<0> block_;
   std::vector<Remainder> left_;
-  std::vector<double> z_, distance_;
+  std::vector<double> centred_, z_, distance_;
   std::vector<Index> mode_;
 };
 

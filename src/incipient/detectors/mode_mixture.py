@@ -17,7 +17,7 @@ from incipient.detection.model import Model
 from incipient.detection.nominal import Nominal
 from incipient.detection.probe import CONSTANT_TOLERANCE
 from incipient.detection.training import Plan
-from incipient.detectors.modes.choice import Candidate, Search
+from incipient.detectors.modes.choice import MOST_MODES, Candidate, Search
 from incipient.detectors.modes.learning import learn_modes, relearn_modes
 from incipient.detectors.modes.reference import Modes
 from incipient.errors import InputError
@@ -25,7 +25,6 @@ from incipient.numerics.arrays import as_choice, as_count, as_fraction
 from incipient.numerics.windows import Windows
 from incipient.telemetry.frames import as_telemetry
 
-_MOST_MODES = 100
 _MOST_STARTS = 1000
 _DESCRIBED_CHANNELS = 6
 
@@ -92,8 +91,8 @@ class ModeMixture(Detector):
         automatic = isinstance(self.n_modes, str) and self.n_modes == "auto"
         seed = self.random_state
         return Search(
-            n_modes=None if automatic else _up_to(self.n_modes, "n_modes", _MOST_MODES),
-            max_modes=_up_to(self.max_modes, "max_modes", _MOST_MODES),
+            n_modes=None if automatic else _up_to(self.n_modes, "n_modes", MOST_MODES),
+            max_modes=_up_to(self.max_modes, "max_modes", MOST_MODES),
             criterion=as_choice(self.criterion, "criterion", ("bic", "aic")),
             n_starts=_up_to(self.n_starts, "n_starts", _MOST_STARTS),
             max_iter=as_count(self.max_iter, "max_iter"),
@@ -144,9 +143,10 @@ class ModeMixture(Detector):
         # The channels whose level differs most between the modes.
         contrast = self.means_.std(axis=0) / np.maximum(spreads.mean(axis=0), 1e-300)
         shown = np.sort(np.argsort(-contrast, kind="stable")[:_DESCRIBED_CHANNELS])
+        means = np.where(np.abs(self.means_) < 1e-6 * spreads, 0, self.means_)
         for k, weight in enumerate(self.weights_):
             levels = ", ".join(
-                f"{printable(self.channels_[j])} {self.means_[k, j]:.5g} ± {spreads[k, j]:.2g}"
+                f"{printable(self.channels_[j])} = {means[k, j]:.5g} ± {spreads[k, j]:.2g}"
                 for j in shown
             )
             lines.append(f"  mode {k}, {weight:.1%} of rows: {levels}")
@@ -190,7 +190,8 @@ class ModeMixture(Detector):
             limits = None
             if probe.curves is not None:
                 limits = {name: _limit(curve, model) for name, curve in probe.curves.items()}
-            guilty |= probe.reference.guilty(windows, limits)
+            with np.errstate(all="ignore"):  # enormous values overflow, and are guilty for it
+                guilty |= probe.reference.guilty(windows, limits)
         return np.flatnonzero(guilty)
 
     def _views(self, X: Any, start: Ints, stop: Ints) -> tuple[Windows, Windows]:

@@ -176,7 +176,12 @@ def k_means_start(
 
 
 def moved_start(
-    rows: Floats, mixture: Mixture, spare: int, ridge: Floats, rng: np.random.Generator, threads: int
+    rows: Floats,
+    mixture: Mixture,
+    spare: int,
+    ridge: Floats,
+    rng: np.random.Generator,
+    threads: int,
 ) -> Mixture:
     """A start for EM in which the mode `spare` has moved to complete rows that the rest fit badly.
 

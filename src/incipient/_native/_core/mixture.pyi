@@ -17,6 +17,18 @@ def test(
     threads: int,
     /,
 ) -> tuple[Ints, Floats, Floats, Floats, Floats, Ints]: ...
+def blame(
+    rows: Floats,
+    start: Ints,
+    stop: Ints,
+    modes: _Modes,
+    habits: _Habits,
+    directions: Floats,
+    mode: Ints | None,
+    every_row: bool,
+    threads: int,
+    /,
+) -> Floats: ...
 def remove(
     rows: Floats,
     start: Ints,

@@ -10,6 +10,9 @@ from incipient._types import Floats
 from incipient.errors import InputError, warn
 from incipient.numerics.mixture import Fit, Mixture, k_means_start, moved_start, run_em
 
+MOST_MODES = 100
+# EM's time grows with the square of the channels, and beyond these a search takes minutes.
+_MANY_CHANNELS = 100
 # Candidates are compared on a random sample of this many rows; the winner is refined on them all.
 _SAMPLE_ROWS = 20_000
 # A mode's region holds all but this share of its rows.
@@ -67,6 +70,11 @@ class Search:
                 f"n_modes={self.n_modes} is more than the nominal data can carry: a mode of "
                 f"{rows.shape[1]} channels needs {rows.shape[1] + 1} rows, and there are "
                 f"{len(sample):,} to share; ask for fewer modes, or set n_components"
+            )
+        if rows.shape[1] > _MANY_CHANNELS and most > 1 and self.n_modes != 1:
+            warn(
+                f"finding modes among {rows.shape[1]:,} channels is slow and needs much history; "
+                "n_components reduces them first"
             )
         sizes = [self.n_modes] if self.n_modes else range(1, min(self.max_modes, most) + 1)
         fits, table = [], []
@@ -153,16 +161,17 @@ class Search:
                 "iterations; its last estimate is used. Raise max_iter or tol, or use fewer modes"
             )
         if chosen.faults:
+            enough = rows_for_a_mode(width)
             reasons = [
-                (chosen.distinguishable, "the centre of one lies inside another"),
+                (chosen.distinguishable, "the centre of one mode lies inside another"),
                 (chosen.stable, "no two starts found the same modes"),
                 (
                     chosen.supported,
-                    f"one has {chosen.smallest:.0f} rows and needs {rows_for_a_mode(width)}",
+                    f"the smallest needs {enough} rows and has {chosen.smallest:.0f}",
                 ),
             ]
             warn(
-                f"n_modes={chosen.n_modes} is more or other than the nominal data shows: "
+                f"n_modes={chosen.n_modes} does not suit the nominal data: "
                 f"{'; '.join(text for good, text in reasons if not good)}. Try n_modes='auto'"
             )
         elif self.n_modes is None and 1 < chosen.n_modes == self.max_modes:

@@ -37,7 +37,7 @@ class Habits:
 
     @classmethod
     def learn(cls, mixture: Mixture, tiles: Windows) -> "Habits":
-        rows, tile = gather(tiles)
+        rows, tile = _gather(tiles)
         mode = mixture.likeliest(rows, tiles.threads)[0]
         z, usable, s = mixture.whiten(rows, mode), mode >= 0, len(mixture)
         # A cell is one mode's rows in one window. Missing rows add zeros to a cell of mode 0.
@@ -65,7 +65,7 @@ class Habits:
         )
 
 
-def gather(windows: Windows) -> tuple[Floats, Ints]:
+def _gather(windows: Windows) -> tuple[Floats, Ints]:
     """The rows of each window in turn, and the window that each came from."""
     length = windows.stop - windows.start
     owner = np.repeat(np.arange(len(windows)), length)

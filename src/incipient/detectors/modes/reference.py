@@ -1,6 +1,6 @@
 """The fitted modes, and the tests of a window against them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,9 +10,9 @@ from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.method import Measures, Reference
-from incipient.detectors.modes.choice import Candidate
+from incipient.detectors.modes.choice import MOST_MODES, Candidate
 from incipient.detectors.modes.f_law import LEVEL, FLaw
-from incipient.detectors.modes.habits import Habits, gather
+from incipient.detectors.modes.habits import Habits
 from incipient.numerics.mixture import Mixture
 from incipient.numerics.whitening import project
 from incipient.numerics.windows import Windows
@@ -60,6 +60,7 @@ class Modes(Reference):
 
     def __post_init__(self) -> None:
         size, width = self.mixture.centres.shape
+        expect(size <= MOST_MODES, "the modes are few")
         expect(0 < self.window < 2**62, "a window has rows")
         expect(not self.reduction or len(self.reduction.axes) == width, "each axis is a component")
         expect_shape(self.ridge, width, width)
@@ -117,24 +118,18 @@ class Modes(Reference):
 
     def shares(self, windows: Windows, lead: str) -> Floats:
         """From the part of each channel that the others do not predict within its mode."""
-        rows, owner = gather(windows)
-        stop = np.cumsum(windows.stop - windows.start)
-        start = np.append(0, stop[:-1])
-        packed = self.reduced(Windows(rows, start, stop))
-        mode = self.mixture.likeliest(packed.rows)[0]
-        if lead == "f":
-            # In place, not packed: a window's sums depend on where it lies.
-            tested = self.measure(replace(windows, threads=1)).private["tested"][owner]
-            mode = np.where((mode == tested) if self.habits else (mode >= 0), tested, -1)
-        z = self.mixture.whiten(packed.rows, mode)
-        residuals = np.zeros(rows.shape)
-        for k, directions in enumerate(self._directions):
-            own = np.flatnonzero(mode == k)
-            residuals[own] = project(z[own], directions, self._habits[1][k])
-        if lead == "f":
-            found = np.add.reduceat(residuals, start) ** 2
-        else:
-            found = np.add.reduceat(residuals**2, start)
+        windows = self.reduced(windows)
+        found = core.mixture.blame(
+            windows.rows,
+            windows.start,
+            windows.stop,
+            self.mixture.arrays,
+            self._habits,
+            self._directions,
+            self._measure(windows).private["tested"] if lead == "f" else None,
+            self.habits is None,
+            windows.threads,
+        )
         return (found / found.max(axis=1, keepdims=True)) ** 2
 
     @cached_property
