@@ -100,8 +100,9 @@ def paper() -> None:
                     np.repeat(calibrated.detect(online).alarm, k),
                 )
                 found.append([percentages(flagged) for flagged in flags])
-            cells = PRINTED.get((modes, k), ()), *np.mean(found, axis=0)
-            table.append([modes, k, *(" / ".join(f"{x:.1f}" for x in cell) for cell in cells)])
+            printed = " / ".join(f"{x:.2f}" for x in PRINTED.get((modes, k), ()))
+            ours = (" / ".join(f"{x:.1f}" for x in cell) for cell in np.mean(found, axis=0))
+            table.append([modes, k, printed, *ours])
     print_table(["modes", "k", "printed", "published rule", "located rows", "calibrated"], table)
 
 
