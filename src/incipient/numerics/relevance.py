@@ -35,7 +35,7 @@ def sparse_regression(products: Floats, rows: int, target: int, allowed: Bools) 
     """Regress column `target` on the `allowed` ones, given the centred columns' inner `products`.
 
     Each weight has a normal prior with a precision of its own, chosen to maximise the marginal
-    likelihood one term at a time (Tipping and Faul, 2003). A term must also repay the cost of being
+    likelihood one term at a time (after Tipping and Faul). A term must also repay the cost of being
     picked from among so many, or a third of the useless ones would get in by chance.
     """
     cost = np.log(max(allowed.sum(), 2)) + 1
