@@ -1,6 +1,6 @@
 """The two KL papers' first tables beside ours, and every method at one false-alarm rate.
 
-python -m bench.projection_tables [--runs N] [published | equal | slsqp ...]
+python -m bench.projection_tables [--runs N] [published | equal | slsqp | variants ...]
 
 All data is simulated. Each run fits on 60,000 fresh rows, and scores 30,000 of each fault.
 """
@@ -14,6 +14,7 @@ import numpy as np
 
 import incipient as inc
 from bench.harness import print_table
+from bench.processes import PROCESSES
 from incipient.detection.base import Detector
 from incipient.detection.method import Measures
 from incipient.simulate import decomposed_kl_system, local_projection_system
@@ -62,14 +63,21 @@ METHODS: dict[str, tuple[Callable[..., Detector], str | None]] = {
 AT_ONE_RATE = {
     "`DecomposedKL`": inc.DecomposedKL(**WINDOWS),
     "`LocalProjectionKL`": inc.LocalProjectionKL(**WINDOWS),
-    "the same, on a trigger": inc.LocalProjectionKL("trigger", **WINDOWS),
-    "the same, on a schedule": inc.LocalProjectionKL("schedule", **WINDOWS),
+    "`LocalProjectionKL`, trigger": inc.LocalProjectionKL("trigger", **WINDOWS),
+    "`LocalProjectionKL`, schedule": inc.LocalProjectionKL("schedule", **WINDOWS),
     "`PrincipalKL`, all axes": inc.PrincipalKL("all", **WINDOWS),
     "`PrincipalKL`, principal axes": inc.PrincipalKL("principal", **WINDOWS),
     "`PrincipalChart`, moments": ON_MOMENTS(),
     "`PrincipalChart`, means over 300 rows": inc.PrincipalChart(**WINDOWS),
     "`PrincipalChart`, single rows": inc.PrincipalChart(),
 }
+VARIANTS = (
+    "`LocalProjectionKL`, trigger",
+    "`LocalProjectionKL`, schedule",
+    "`PrincipalKL`, principal axes",
+    "`PrincipalChart`, moments",
+    "`PrincipalChart`, single rows",
+)
 
 
 def draws(system: System, runs: int) -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
@@ -108,7 +116,7 @@ def equal(name: str, runs: int) -> None:
     for nominal, online in draws(SYSTEMS[name], runs):
         for method, detector in AT_ONE_RATE.items():
             results = list(map(detector.fit(nominal).detect, online))
-            searched = results[-1].details.get("searched", np.nan)
+            searched = results[-1].details["searched"] if "trigger" in method else np.nan
             rates[method].append([*(r.alarm.mean() for r in results), np.mean(searched)])
     print(f"The {name} paper's system, calibrated to 1%: percent alarmed.\n")
     table = [
@@ -141,8 +149,29 @@ def slsqp(name: str, runs: int) -> None:
     print_table(["`restarts`", "windows", "as high, to 1e-6", "higher by 0.01"], table)
 
 
+def variants(runs: int) -> None:
+    """False alarms of the settings that `bench.false_alarms` does not reach, from a tenth of the
+    runs, since each scores 300,000 rows."""
+    table = []
+    for method in VARIANTS:
+        rates = np.zeros((len(PROCESSES), max(runs // 10, 1)))
+        for process, seed in np.ndindex(rates.shape):
+            draw, rng = list(PROCESSES.values())[process], np.random.default_rng(seed)
+            detector = AT_ONE_RATE[method].fit(draw(60_000, rng))
+            rates[process, seed] = 100 * detector.detect(draw(300_000, rng)).alarm.mean()
+        table.append([method, *(f"{rate:.2f}" for rate in rates.mean(axis=1))])
+    print("Percent of fault-free windows that alarm when 1% is asked for.\n")
+    print_table(["detector", *PROCESSES], table)
+
+
+def on_each_system(table: Callable[[str, int], None], runs: int) -> None:
+    for name in SYSTEMS:
+        table(name, runs)
+
+
 def main() -> None:
-    tables = {"published": published, "equal": equal, "slsqp": slsqp}
+    tables = {table.__name__: partial(on_each_system, table) for table in (published, equal, slsqp)}
+    tables["variants"] = variants
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
     parser.add_argument("--runs", type=int, default=100, help="as in the papers, by default")
@@ -151,8 +180,7 @@ def main() -> None:
         parser.error(f"the tables are {', '.join(tables)}")
     warnings.simplefilter("ignore", inc.InputWarning)
     for table in given.tables or tables:
-        for name in SYSTEMS:
-            tables[table](name, given.runs)
+        tables[table](given.runs)
 
 
 if __name__ == "__main__":

@@ -148,7 +148,7 @@ class LocalProjectionKL(Detector):
 
     `Result.details` has, with a column for each of `Result.channels`, the `direction` (unit weights
     on the standardised channels, the largest positive) and the channels' `shares` in explaining it;
-    and whether each window was `searched`.
+    and `searched`, which is true where the window's score rests on a search of its own rows.
 
     Parameters
     ----------
