@@ -1,6 +1,6 @@
-"""Scoring a simulated archive of 50 million rows by 8 channels, which takes 3.6 GB of disk.
+"""Scoring a simulated archive of 50 million rows by 8 channels, which takes 4 GB of disk.
 
-python -m bench.archives FOLDER [make] [stream] [workers] [kill]
+python -m bench.archives FOLDER [make] [stream] [workers] [kill] [auto]
 """
 
 import hashlib
@@ -20,7 +20,8 @@ import pyarrow.parquet as pq
 
 from bench.harness import print_table
 
-ROWS, GROUP_ROWS, CHANNELS = 50_000_000, 1_000_000, 8
+GROUP_ROWS, CHANNELS = 1_000_000, 8
+FILES = {"archive.parquet": 50_000_000, "short.parquet": 10_000_000}
 
 
 def make(folder: Path) -> None:
@@ -37,9 +38,11 @@ def make(folder: Path) -> None:
     nominal = table(0)[:200_000]
     inc.DecomposedKL(window=300, step=300).fit(nominal).save(folder / "300.model")
     inc.DecomposedKL(window=300, step=30).fit(nominal).save(folder / "30.model")
-    with pq.ParquetWriter(folder / "archive.parquet", nominal.schema) as writer:
-        for first in range(0, ROWS, GROUP_ROWS):
-            writer.write_table(table(first))
+    inc.AutoDetector().fit(nominal).save(folder / "auto.model")
+    for name, rows in FILES.items():
+        with pq.ParquetWriter(folder / name, nominal.schema) as writer:
+            for first in range(0, rows, GROUP_ROWS):
+                writer.write_table(table(first))
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -72,30 +75,40 @@ def stream(folder: Path) -> None:
         for step in (300, 30)
     }
     import incipient as inc
+    from incipient.telemetry.reading import read_chunks
 
-    pa.set_cpu_count(2)  # whatever OMP_NUM_THREADS says
-    read = min(_seconds(partial(_just_read, archive, threads)) for threads in (True, False, True))
-    rows = [["PyArrow only reading, the best of one and two threads", f"{read:.1f}", "1", ""]]
-    for step, (seconds, peak) in commands.items():
-        detector = inc.load(folder / f"{step}.model").set_params(n_jobs=2)
-        call = _seconds(partial(inc.score_files, detector, archive, output=output))
-        rows.append([f"`score_files`, step {step}", f"{call:.1f}", f"{read / call:.2f}", ""])
-        whole = f"{seconds:.1f}", f"{read / seconds:.2f}", f"{peak:.0f}"
-        rows.append([f"`incipient score`, step {step}", *whole])
-    print_table(("two CPUs", "seconds", "speed against reading", "peak memory, MB"), rows)
+    rows = []
+    for cpus in (1, 2):
+        pa.set_cpu_count(cpus)
+        timed = {
+            "PyArrow decoding columns": _seconds(partial(_just_read, archive, cpus > 1)),
+            "incipient reading rows": _seconds(lambda: sum(map(len, read_chunks(archive)))),
+        }
+        readings = list(timed.values())
+        for step in commands:
+            detector = inc.load(folder / f"{step}.model").set_params(n_jobs=cpus)
+            work = partial(inc.score_files, detector, archive, output=output)
+            timed[f"`score_files`, step {step}"] = _seconds(work)
+        if cpus == 2:
+            for step, (seconds, peak) in commands.items():
+                timed[f"`incipient score`, step {step}, peak {peak:.0f} MB"] = seconds
+        for name, seconds in timed.items():
+            rows.append([cpus, name, f"{seconds:.1f}", *(f"{r / seconds:.2f}" for r in readings)])
+    print_table(("CPUs", "work", "seconds", "speed against PyArrow", "against reading"), rows)
 
 
-def _on_cluster(folder: Path, count: int, kill_after: float | None = None) -> tuple[float, str]:
-    """The seconds that `count` workers take, and a digest of the scores and events."""
+def _on_cluster(
+    folder: Path, model: str, file: str, count: int, kill_after: float | None = None
+) -> list[str]:
+    """The seconds and the rate of `count` workers, and a digest of the scores and events."""
     from distributed import Client, LocalCluster
 
     import incipient as inc
 
-    detector, outputs = inc.load(folder / "30.model"), (folder / "s.parquet", folder / "e.json")
-    work = partial(
-        inc.score_files, detector, folder / "archive.parquet", output=outputs[0], events=outputs[1]
-    )
+    detector, outputs = inc.load(folder / model), (folder / "s.parquet", folder / "e.json")
+    work = partial(inc.score_files, detector, folder / file, output=outputs[0], events=outputs[1])
     if not count:
+        pa.set_cpu_count(1)  # as on a worker
         seconds = _seconds(work)
     else:
         local = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -118,25 +131,33 @@ def _on_cluster(folder: Path, count: int, kill_after: float | None = None) -> tu
     digest = hashlib.sha256(outputs[1].read_bytes())
     for column in pq.read_table(outputs[0]).columns:
         digest.update(column.to_numpy().tobytes())
-    return seconds, digest.hexdigest()[:12]
+    return [f"{seconds:.1f}", f"{FILES[file] / seconds / 1e6:.2f}", digest.hexdigest()[:12]]
 
 
-def _print_runs(runs: dict[str, tuple[float, str]]) -> None:
-    rows = [[name, f"{s:.1f}", f"{ROWS / s / 1e6:.1f}", same] for name, (s, same) in runs.items()]
-    print_table(("step 30", "seconds", "million rows a second", "digest of the outputs"), rows)
+_MEASURES = "seconds", "million rows a second", "digest of the outputs"
+
+
+def _scale(folder: Path, model: str, file: str) -> None:
+    names = "no cluster, one thread", "one worker", "two workers"
+    rows = [[name, *_on_cluster(folder, model, file, count)] for count, name in enumerate(names)]
+    print_table((model, *_MEASURES), rows)
 
 
 def workers(folder: Path) -> None:
-    names = "no cluster, one thread", "one worker", "two workers"
-    _print_runs({name: _on_cluster(folder, count) for count, name in enumerate(names)})
+    _scale(folder, "30.model", "archive.parquet")
+
+
+def auto(folder: Path) -> None:
+    _scale(folder, "auto.model", "short.parquet")
 
 
 def kill(folder: Path) -> None:
-    _print_runs({"two workers, one killed after 6 s": _on_cluster(folder, 2, kill_after=6)})
+    found = _on_cluster(folder, "30.model", "archive.parquet", 2, kill_after=4)
+    print_table(("30.model", *_MEASURES), [["two workers, one killed after 4 s", *found]])
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (make, stream, workers, kill)}
+    PARTS = {part.__name__: part for part in (make, stream, workers, kill, auto)}
     Path(sys.argv[1]).mkdir(exist_ok=True)
     for chosen in sys.argv[2:] or PARTS:
         if len(sys.argv) == 3:

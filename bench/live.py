@@ -1,6 +1,6 @@
 """The monitor and `watch` on simulated feeds.
 
-python -m bench.live [push] [memory] [watch] [kills]
+python -m bench.live [push] [memory] [monitors] [watch] [kills]
 """
 
 import json
@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+import tracemalloc
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -30,9 +31,12 @@ def clock(first: int, rows: int) -> np.ndarray:
     return (np.datetime64("2030-01-01", "s") + np.arange(first, first + rows)).astype("M8[ns]")
 
 
+def nominal() -> inc.Telemetry:
+    return inc.Telemetry(independent(60_000, np.random.default_rng(0)), NAMES, clock(0, 60_000))
+
+
 def fitted(step: int = WINDOW // 10) -> inc.DecomposedKL:
-    nominal = inc.Telemetry(independent(60_000, np.random.default_rng(0)), NAMES, clock(0, 60_000))
-    return inc.DecomposedKL(window=WINDOW, step=step).fit(nominal)
+    return inc.DecomposedKL(window=WINDOW, step=step).fit(nominal())
 
 
 def each_time(call: Callable[..., object], arguments: Sequence[tuple]) -> np.ndarray:
@@ -55,6 +59,7 @@ def push() -> None:
     for sample in mappings[:1000]:
         trees.learn_one(sample)
     usual, timed = fitted(), list(zip(values, stamps, strict=True))
+    auto = inc.AutoDetector().fit(nominal())
     cases = {
         "array, step 30": (usual.monitor().push, [(row,) for row in values]),
         "array and time, step 30": (usual.monitor().push, timed),
@@ -64,6 +69,7 @@ def push() -> None:
         ),
         "array and time, step 300": (fitted(300).monitor().push, timed),
         "array and time, step 1": (fitted(1).monitor().push, timed[:11_000]),
+        f"`AutoDetector`, array and time, step {auto.step_}": (auto.monitor().push, timed),
         "River's `HalfSpaceTrees.score_one`": (trees.score_one, [(row,) for row in mappings]),
     }
     rows = []
@@ -81,12 +87,16 @@ def memory() -> None:
         if (done := first + block) in (10**5, 10**6, 5 * 10**6, 10**7):
             rows.append([f"{done:,}", f"{psutil.Process().memory_info().rss / 1e6:.1f}"])
     print_table(("rows pushed one by one", "resident memory, MB"), rows)
-    detector, values = fitted(), independent(1000, rng)
-    before = psutil.Process().memory_info().rss
-    monitors = [detector.monitor() for _ in range(1000)]
-    for one in monitors:
+
+
+def monitors() -> None:
+    detector, values = fitted(), independent(1000, np.random.default_rng(1))
+    tracemalloc.start()
+    fleet = [detector.monitor() for _ in range(1000)]
+    for one in fleet:
         one.push(values, clock(0, 1000))
-    each = (psutil.Process().memory_info().rss - before) / len(monitors)
+    each = tracemalloc.get_traced_memory()[0] / len(fleet)
+    tracemalloc.stop()
     print(f"Each of 1,000 monitors that share a model takes {each / 1e3:.0f} kB.\n")
 
 
@@ -154,6 +164,6 @@ def kills() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (push, memory, watch, kills)}
+    PARTS = {part.__name__: part for part in (push, memory, monitors, watch, kills)}
     for chosen in sys.argv[1:] or PARTS:
         PARTS[chosen]()

@@ -182,7 +182,8 @@ def test_unusable_files_are_named_and_left_out_whole(check, tmp_path):
     assert len(caught) == len(bad) + 1
 
 
-def test_a_second_thread_reads_ahead(check, tmp_path):
+def test_a_second_thread_reads_ahead(check, tmp_path, monkeypatch):
+    monkeypatch.setattr(typed.pa, "cpu_count", lambda: 2)
     detector = inc.DecomposedKL(window=40, n_jobs=2).fit(named(signal(3001, 0), seconds(3001)))
     check(scatter(tmp_path, DATA, 0), DATA, detector)
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from incipient import _progress
+from incipient._ahead import ahead
 from incipient.errors import InputError
 from incipient.telemetry.reading.options import Options, check_width, too_large
 from incipient.telemetry.reading.streams import Source
@@ -196,13 +197,19 @@ class ParquetTable(Table):
         with (
             self._opened() as parquet,
             _progress.task(f"Reading {self._file.path.name}", self._rows) as advance,
+            closing(self._batches(parquet, _block_rows(len(wanted)), fields)) as batches,
         ):
-            for batch in (
-                parquet.iter_batches(_block_rows(len(wanted)), self._groups, fields)
-                if self._rows
-                else ()
-            ):
+            for batch in batches:
                 columns = batch.columns if by_name else [batch.column(i) for i in wanted]
                 yield self._block(wanted, columns, row)
                 row += len(batch)
                 advance(len(batch))
+
+    def _batches(
+        self, parquet: Any, rows: int, fields: list[str] | None
+    ) -> Generator[pa.RecordBatch, None, None]:
+        """With a second CPU, each is decoded while the last is used. More decode columns too."""
+        if self._rows:
+            cpus = pa.cpu_count()
+            batches = parquet.iter_batches(rows, self._groups, fields, use_threads=cpus > 2)
+            yield from ahead(batches) if cpus > 1 and self._rows > rows else batches
