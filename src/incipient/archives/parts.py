@@ -9,7 +9,7 @@ import itertools
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,8 @@ def score_part(model: Model, part: Part) -> Scored:
         results = []
         for rows in itertools.chain([rest], chunks):
             result, stream = stream.push(model, *rows)
-            results.append(result)
+            # No output has the statistics, and they are most of what there would be to send.
+            results.append(replace(result, statistics={}, details={}))
     return Scored(head, (Result.concatenate(results), stream), log)
 
 
