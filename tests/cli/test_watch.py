@@ -70,6 +70,7 @@ FEEDS = {
     "mark, no last ending": CSV.rstrip().encode("utf-8-sig"),
     "other columns": FRAME[NAMES[::-1]].assign(note="a, 1.2.3").to_csv(na_rep="NaN"),
     "new header": FRAME[:99].to_csv() + FRAME[99:199].to_csv() + FRAME[199:][NAMES[::-1]].to_csv(),
+    "preamble": f"# Parameters:\n{','.join(NAMES)}\n# Values:\n# {CSV}",
     "no header": FRAME.to_csv(header=False),
     "long": LONG.to_csv(),
     "objects": jsonl({"t": t * 1000} | sample(row) for row, t in STAMPED),

@@ -68,6 +68,7 @@ class Parser:
                     found.append(line)
                 elif (record := self._records.read(line.text)) is not None:
                     if not self._records.settled:
+                        self._stamp(found, stamps)  # by the clock of the header before
                         self._settle(record)
                     sample = Sample(line.number, self._values(record), None)
                     stamps[len(found)] = [_text(record.get(key)) for key in self._time_keys]
@@ -77,10 +78,15 @@ class Parser:
                 break
             except InputError as error:
                 found.append(Problem(line.number, str(error)))
+        self._stamp(found, stamps)
+        return found
+
+    def _stamp(self, found: list[Any], stamps: dict[int, list[str]]) -> None:
+        """Give times to the samples at these places, all in one call of the clock."""
         if self._clock is not None and stamps:
             for place, tick in zip(stamps, self._ticks(list(stamps.values())), strict=True):
                 found[place] = _stamped(found[place], tick, stamps[place])
-        return found
+        stamps.clear()
 
     def _check_preamble(self) -> None:
         if not self._records.headed and not self._records.keyed:

@@ -8,7 +8,7 @@ from incipient._text import listed
 from incipient.errors import InputError, collecting_warnings
 from incipient.telemetry.reading import sniff_header, split_line
 from incipient.telemetry.reading.options import Options, option, tidy_name
-from incipient.telemetry.reading.sniff import COMMENT
+from incipient.telemetry.reading.sniff import COMMENT, header_cells
 from incipient.telemetry.reading.spelling import Kind, spell
 from incipient.telemetry.reading.time_names import words
 from incipient.telemetry.schema import Schema
@@ -56,6 +56,9 @@ class Records:
             self.keyed = start[0] == "{" or (start[0] == "[" and not start[1:].isalpha())
             return self._json(text) if self.keyed else self._opening(text)
         if COMMENT.match(text):
+            names = header_cells(text, self.separator, len(text))
+            if self.headed and self._channels <= set(names):
+                self._takes_new_header(names)
             return None
         cells = split_line(text, self.separator)
         if self.headed and (cells == self._names or self._takes_new_header(cells)):
@@ -112,12 +115,13 @@ class Records:
         return dict(zip(self._names, cells, strict=True))
 
     def _takes_new_header(self, cells: list[str]) -> bool:
-        """A source that starts again may send its columns in another order."""
+        """A source that starts again may send other columns, and a preamble may list the names."""
         if not self._schema.named or self._channels.isdisjoint(cells):
             return False
         if self._channels.isdisjoint(self._names):
             return False  # one value a line, where names are cells
         if self._channels <= set(cells):
+            self.settled &= cells == self._names
             self._names = cells
             return True
         if len(cells) == len(self._names) and all(spell(c).kind is Kind.WORD for c in cells):

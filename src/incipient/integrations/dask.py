@@ -90,8 +90,14 @@ class DaskRunner(Runner):
                     "one task killed several Dask workers in turn: see their logs, and give them "
                     "more memory or set a smaller part_rows (--part-rows)"
                 ) from error
-            except ImportError as error:
-                raise InputError(f"the Dask cluster lacks this incipient: {error}") from error
+            except (ImportError, RuntimeError) as error:
+                # The scheduler wraps what it could not import in a RuntimeError.
+                if isinstance(error, RuntimeError) and "deserialization" not in str(error):
+                    raise
+                raise InputError(
+                    "the Dask cluster cannot load the work: install this version of incipient for "
+                    "the scheduler and every worker"
+                ) from error
             except CancelledError as error:
                 raise InputError(f"the Dask scheduler gave up the work: {error}") from error
         raise InputError("scoring was cancelled")
