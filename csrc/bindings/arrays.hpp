@@ -5,6 +5,7 @@
 #include <pybind11/pybind11.h>
 
 #include <stdexcept>
+#include <vector>
 
 #include "runtime/view.hpp"
 
@@ -38,6 +39,17 @@ inline Matrix as_channels(const Doubles& array) {
   const Matrix rows = as_matrix(array);
   require(rows.columns > 0 && rows.columns <= (1 << 20), "the number of channels is out of range");
   return rows;
+}
+
+// A new array that starts on a cache line, so that no vector stored in it straddles two.
+inline Doubles aligned_doubles(const std::vector<Index>& shape) {
+  constexpr Index kLine = 64 / sizeof(double);
+  Index size = 1;
+  for (const Index length : shape)
+    require(!__builtin_mul_overflow(size, length, &size) && size < (Index{1} << 56), "too large");
+  Doubles whole(size + kLine);
+  const Index past = reinterpret_cast<std::uintptr_t>(whole.data()) / sizeof(double) % kLine;
+  return Doubles(shape, whole.data() + (kLine - past) % kLine, whole);
 }
 
 inline Windows as_windows(const Indices& start, const Indices& stop, Index origin, Index rows) {

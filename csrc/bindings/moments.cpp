@@ -12,7 +12,7 @@ py::tuple joint(const Doubles& values, const Indices& start, const Indices& stop
   const Windows windows = as_windows(start, stop, origin, rows.rows);
   const Index k = windows.size, m = rows.columns;
   Indices count(k);
-  Doubles mean({k, m}), covariance({kCovariance ? k : 0, m, m});
+  Doubles mean({k, m}), covariance = aligned_doubles({kCovariance ? k : 0, m, m});
   const JointMoments out{count.mutable_data(), mean.mutable_data(),
                          kCovariance ? covariance.mutable_data() : nullptr};
   {

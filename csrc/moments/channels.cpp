@@ -48,13 +48,13 @@ void channel_moments(Matrix rows, Windows windows, ChannelMoments out, int threa
   parallel_for(windows.size, grain_of(windows, rows.columns), threads, [&](Index a, Index b) {
     std::vector<Sums> backward(group_size(b - a, sizeof(Sums)));
     for_each_group(windows, a, b, backward.size(), [&](Index first, Index last, Index pivot) {
-      const std::uintptr_t ahead =
+      const Index ahead =
           (windows.stop[first] - windows.start[first]) * rows.columns * sizeof(double);
       for (Index column = 0; column < rows.columns; column += kLanes) {
         const Index lanes = std::min<Index>(kLanes, rows.columns - column);
         const auto cells = [&](Index row) {
           const double* x = rows.row(row) + column;
-          __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(x) + ahead));
+          prefetch(x, ahead);
           return load_first(x, lanes);
         };
         Sums sums;

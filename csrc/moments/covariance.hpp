@@ -93,6 +93,9 @@ class CovarianceSweep {
       backward_.resize((last - first) * size());
     for (Index v = 0; v < vectors(); ++v) centre_[v] = load_part(rows_.row(centre), v);
     ahead_ = (windows_.stop[first] - windows_.start[first]) * width() * sizeof(double);
+    if constexpr (M > 0 && kProducts) {
+      if (is_dense(first, last)) return dense_group(first, last, pivot, emit);
+    }
     const Vec* sums = zero_.data();
     Index count = 0, edge = pivot;
     for (Index i = last - 1; i >= first; --i) {
@@ -113,8 +116,76 @@ class CovarianceSweep {
     }
   }
 
+  // Several windows that move one row at a time, over rows that are all usable.
+  bool is_dense(Index first, Index last) const {
+    const Index *start = windows_.start + first, *stop = windows_.stop + first, n = last - first;
+    if (n < kLanes) return false;
+    Index uneven = 0;
+    for (Index i = 1; i < n; ++i) uneven |= (start[i] - start[0] - i) | (stop[i] - stop[0] - i);
+    if (uneven) return false;
+    const double *x = rows_.row(start[0]), *end = rows_.row(stop[n - 1]);
+    Mask missing{};
+    for (; x < end; x += kLanes) {
+      const Vec cells = load_first(x, std::min<Index>(kLanes, end - x));
+      missing |= cells - cells != 0;
+    }
+    return !any(missing);
+  }
+
+  // The same sums as `group`, kept in registers.
+  template <class Emit>
+  void dense_group(Index first, Index last, Index pivot, Emit& emit) {
+    constexpr Index n = vectors_for(M), kSize = (M + 1) * n;
+    const double *centre = rows_.row(pivot - 1), *data = rows_.data;
+    const Index start = windows_.start[first], length = windows_.stop[first] - start;
+    const Index windows = last - first;
+    Vec sums[kSize] = {}, middle[n], *slots = backward_.data();
+    for (Index v = 0; v < n; ++v) middle[v] = centre_[v];
+    const auto take = [&](Index row) __attribute__((always_inline)) {
+      const double* x = data + row * M;
+      for (Index v = 0; v < n; ++v) {
+        const Vec d = load_part(x, v) - middle[v];
+        for (Index i = 0; i < M; ++i) sums[i * n + v] += (x[i] - centre[i]) * d;
+        sums[M * n + v] += d;
+      }
+    };
+    for (Index row = pivot - 1; row >= start; --row) {
+      take(row);
+      if (row - start >= windows) continue;
+      for (Index j = 0; j < kSize; ++j) slots[(row - start) * kSize + j] = sums[j];
+    }
+    for (Index j = 0; j < kSize; ++j) sums[j] = Vec{};
+    for (Index row = pivot; row < start + length; ++row) take(row);
+    for (Index i = 0; i < windows; ++i) {
+      if (i > 0) take(start + length + i - 1);
+      emit(first + i, finish(slots + i * kSize, sums, length));
+    }
+  }
+
   // to = from + `count` rows, walking from `row`. Returns how many of them were usable.
-  Index add(const Vec* from, Vec* to, Index row, Index count, Index direction) {
+  [[gnu::always_inline]] Index add(const Vec* from, Vec* to, Index row, Index count,
+                                   Index direction) {
+    return count == 1 && add_one(from, to, row) ? 1 : add_many(from, to, row, count, direction);
+  }
+
+  // The same sums as add_many, without its tiles: a step of one row spends its time here.
+  [[gnu::always_inline]] bool add_one(const Vec* from, Vec* to, Index row) {
+    const Index n = vectors();
+    const double *x = rows_.row(row), *centre = reinterpret_cast<const double*>(centre_.data());
+    Vec narrow[vectors_for(M) + 1], total{};
+    Vec* d = M ? narrow : block_.data();
+    for (Index v = 0; v < n; ++v) total += d[v] = load_part(x, v) - centre_[v];
+    if (any(total - total != 0)) return false;
+    for (Index i = 0; kProducts && i < width(); ++i) {
+      const double own = x[i] - centre[i];
+      for (Index v = 0; v < n; ++v) to[i * n + v] = from[i * n + v] + own * d[v];
+    }
+    for (Index v = 0; v < n; ++v) to[products() * n + v] = from[products() * n + v] + d[v];
+    return true;
+  }
+
+  [[gnu::noinline]] Index add_many(const Vec* from, Vec* to, Index row, Index count,
+                                   Index direction) {
     Index used = 0;
     do {
       const Index taken = std::min(count, kBlock);
@@ -134,7 +205,7 @@ class CovarianceSweep {
     for (Index r = 0; r < count; ++r) {
       const double* x = rows_.row(row + direction * r);
       // The walk turns at every pivot, which defeats the hardware's own prefetching.
-      __builtin_prefetch(reinterpret_cast<void*>(reinterpret_cast<std::uintptr_t>(x) + ahead_));
+      prefetch(x, ahead_);
       for (Index v = 0; v < vectors(); ++v) {
         total += block[r * vectors() + v] = load_part(x, v) - centre_[v];
       }
@@ -173,16 +244,20 @@ class CovarianceSweep {
     }
   }
 
-  Moments finish(const Vec* back, const Vec* front, Index count) {
+  [[gnu::always_inline]] Moments finish(const Vec* back, const Vec* front, Index count) {
     constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
     const Index n = vectors();
-    const double share = count > 0 ? 1.0 / count : kNaN;
-    const double unbiased = count > 1 ? 1.0 / (count - 1) : kNaN;
+    if (count != usual_count_) {
+      usual_count_ = count;
+      share_ = count > 0 ? 1.0 / count : kNaN;
+      unbiased_ = count > 1 ? 1.0 / (count - 1) : kNaN;
+    }
+    const double share = share_, unbiased = unbiased_;
     Vec* __restrict out = result_.data();
     Vec* __restrict sum = out + products() * n;
     for (Index v = 0; v < n; ++v) sum[v] = back[products() * n + v] + front[products() * n + v];
     for (Index i = 0; kProducts && i < width(); ++i) {
-      const double own = sum[i / kLanes][i % kLanes];
+      const double own = reinterpret_cast<const double*>(sum)[i];
       for (Index v = 0; v < n; ++v) {
         out[i * n + v] = (back[i * n + v] + front[i * n + v] - own * sum[v] * share) * unbiased;
       }
@@ -194,7 +269,8 @@ class CovarianceSweep {
 
   const Matrix rows_;
   const Windows windows_;
-  std::uintptr_t ahead_ = 0;
+  Index ahead_ = 0, usual_count_ = -1;
+  double share_ = 0, unbiased_ = 0;
   std::vector<Vec> zero_, backward_, forward_, result_, centre_, block_;
   std::vector<Index> counts_;
 };

@@ -27,10 +27,13 @@ template <class Group>
 void for_each_group(const Windows& windows, Index begin, Index end, Index most, Group&& group) {
   for (Index first = begin, last; first < end; first = last) {
     const Index pivot = pivot_of(windows, first), limit = std::min(end, first + most);
+    const Index length = windows.stop[first] - windows.start[first];
     for (last = first + 1; last < limit; ++last) {
       const bool forwards = windows.start[last] >= windows.start[last - 1] &&
                             windows.stop[last] >= windows.stop[last - 1];
-      if (!forwards || pivot_of(windows, last) != pivot) break;
+      const bool alike =
+          windows.stop[last] - windows.start[last] == length && windows.start[last] < pivot;
+      if (!forwards || (!alike && pivot_of(windows, last) != pivot)) break;
     }
     group(first, last, pivot);
   }
@@ -38,8 +41,8 @@ void for_each_group(const Windows& windows, Index begin, Index end, Index most, 
 
 // How many windows' backward sums to keep at once, when each takes `bytes`.
 inline Index group_size(Index windows, Index bytes) {
-  constexpr Index kWorkArea = Index{4} << 20;
-  return std::max<Index>(1, std::min({windows, Index{512}, kWorkArea / bytes}));
+  constexpr Index kWorkArea = Index{1} << 20;
+  return std::min(windows, std::clamp<Index>(kWorkArea / bytes, 4, 512));
 }
 
 // Windows in one thread's piece of work: enough to repay its start, few enough to share out.

@@ -60,6 +60,12 @@ inline void store_first(double* to, Vec v, Index count) {
 #endif
 }
 
+// Asks for the memory `bytes` past `at`, which need not exist.
+inline void prefetch(const void* at, Index bytes) {
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(at) + bytes), 0,
+                     2);
+}
+
 inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
 inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
 inline Vec abs(Vec a) { return reinterpret_cast<Vec>(reinterpret_cast<Mask>(a) & INT64_MAX); }

@@ -44,9 +44,14 @@ def rolling_moments(
         begin = ticks[:1] + stride.size * np.arange(count)
         start = np.searchsorted(ticks, begin)
     else:
-        start = np.arange(0, n if length.timed else n - length.size + 1, stride.size)
+        start = np.arange(0, n + (not length.timed), stride.size)
         begin = ticks[start] if length.timed else start
-    stop = np.searchsorted(ticks, begin + length.size) if length.timed else start + length.size
+    if length.timed:
+        stop = np.searchsorted(ticks, begin + length.size)
+    elif stride.timed or length.size % stride.size:
+        stop = start + length.size
+    else:
+        stop = start[length.size // stride.size :]  # each window stops where a later one starts
     full = np.searchsorted(stop, n, "left" if length.timed else "right")
     found = Windows(rows, start[:full], stop[:full], threads=thread_count(n_jobs)).joint_moments()
     return found.mean, found.covariance
