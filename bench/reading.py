@@ -1,7 +1,7 @@
 """How the time and memory of reading grow with the file, and what untidy files cost.
 
-    python bench/reading.py growth [rows]     a clean file, and one ten times as long
-    python bench/reading.py dialects [rows]   the same values, written in other ways
+    python -m bench.reading growth [rows]     a clean file, and one ten times as long
+    python -m bench.reading dialects [rows]   the same values, written in other ways
 
 The data is simulated. Each run is a fresh process on one thread; dialects take the best of three.
 """
@@ -20,9 +20,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
-from harness import print_table
 from speed_read import simulated_table
 
+from bench.harness import print_table
 from incipient.telemetry.reading import read, read_chunks
 
 READERS: dict[str, Callable[[str], int]] = {

@@ -1,6 +1,6 @@
 """The segment classifier on public data, and Table 4 of Li et al. on the simulated wheel.
 
-python bench/segments.py [public] [wheel]
+python -m bench.segments [public] [wheel]
 """
 
 import sys
@@ -10,7 +10,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from harness import print_table, public_data
 from sklearn.base import BaseEstimator, clone
 from sklearn.decomposition import PCA
 from sklearn.ensemble import RandomForestClassifier
@@ -24,6 +23,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import incipient as inc
+from bench.harness import print_table, public_data
 from incipient.segments import SegmentScores
 from incipient.segments.scaling import Scaling
 from incipient.simulate.wheel import wheel_voltage

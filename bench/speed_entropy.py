@@ -1,17 +1,13 @@
 """Sample and multiscale entropy against antropy, and against `heapq` for the Huffman trees."""
 
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import antropy
 import numpy as np
-from harness import Race, best_time, print_table, run_races
 
 import incipient as inc
-
-sys.path.append(str(Path(__file__).parents[1]))
+from bench.harness import Race, best_time, print_table, run_races
 from tests.naive.entropy import coarse_grain
 
 SCALES = np.arange(10, 301, 10)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from harness import Race, run_races
 
+from bench.harness import Race, run_races
 from incipient import Cleaning
 from incipient.telemetry.preparation import Preparation
 

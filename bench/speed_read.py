@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from harness import Race, run_races
 
 import incipient as inc
+from bench.harness import Race, run_races
 
 
 def simulated_table(rows: int, channels: int = 8, decimals: int | None = 5) -> pa.Table:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Race, run_races
 from sklearn.model_selection import PredefinedSplit, cross_val_score
 from sklearn.svm import SVC
 
+from bench.harness import Race, run_races
 from incipient.segments import EntropyFeatures, FeatureSelector, TimeFrequencyFeatures
 from incipient.segments.scaling import Scaling
 from incipient.segments.validation import CrossValidation

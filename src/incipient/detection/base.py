@@ -21,10 +21,10 @@ from incipient.detection.method import History, Reference
 from incipient.detection.model import Model
 from incipient.detection.monitor import Monitor
 from incipient.detection.nominal import Nominal, as_stretches
+from incipient.detection.plan import Plan
 from incipient.detection.result import Result
 from incipient.detection.scoring import Position, score_rows
 from incipient.detection.sizing import automatic_window
-from incipient.detection.training import Plan
 from incipient.errors import InputError
 from incipient.numerics.arrays import as_choice, as_count, as_fraction
 from incipient.telemetry.cleaning import Cleaning

@@ -8,7 +8,7 @@ import numpy as np
 from incipient._text import listed
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.context import Context
-from incipient.detection.coverage import FEWEST_WINDOWS, Coverage
+from incipient.detection.coverage import Coverage
 from incipient.detection.crossfit import calibrate
 from incipient.detection.diagnosis import Profile
 from incipient.detection.dynamics import Dynamics
@@ -23,8 +23,6 @@ from incipient.errors import InputError
 from incipient.numerics.whitening import variance_floor
 from incipient.numerics.windows import Windows
 from incipient.telemetry.preparation import Preparation
-
-__all__ = ["FEWEST_WINDOWS", "Plan", "Trained", "train"]
 
 
 @dataclass(frozen=True)

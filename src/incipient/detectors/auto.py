@@ -10,8 +10,8 @@ from incipient._types import Floats, Ints
 from incipient.detection.base import Detector, parse_span
 from incipient.detection.context import answers
 from incipient.detection.nominal import Nominal
+from incipient.detection.plan import Plan
 from incipient.detection.sizing import common_period, typical_segment
-from incipient.detection.training import Plan
 from incipient.detectors.decomposed_kl import DecomposedKL
 from incipient.detectors.ensemble import member_lines, member_plans
 from incipient.detectors.grouping import find_commands, group_channels, has_memory

@@ -10,9 +10,9 @@ from incipient._records import expect, expect_shape
 from incipient._types import Floats
 from incipient.detection.base import Detector
 from incipient.detection.calibration import Belief
+from incipient.detection.coverage import FEWEST_WINDOWS
 from incipient.detection.laws import chi2_surprise, normal_surprise
 from incipient.detection.method import History, Measures, Reference
-from incipient.detection.training import FEWEST_WINDOWS
 from incipient.errors import InputError
 from incipient.numerics.whitening import Whitening
 from incipient.numerics.windows import Windows

@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from incipient.detection.base import Detector
 from incipient.detection.nominal import Nominal
-from incipient.detection.training import Plan
+from incipient.detection.plan import Plan
 from incipient.errors import InputError
 from incipient.numerics.arrays import as_choice
 

@@ -17,7 +17,7 @@ from incipient.detection.laws import normal_surprise
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.model import Model
 from incipient.detection.nominal import Nominal
-from incipient.detection.training import Plan
+from incipient.detection.plan import Plan
 from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_choice, as_count
 from incipient.numerics.gram import Kernel

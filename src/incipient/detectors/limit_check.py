@@ -16,7 +16,7 @@ from incipient.detection.calibration import combine
 from incipient.detection.method import History, Measures
 from incipient.detection.model import Model
 from incipient.detection.nominal import Nominal, channel_names
-from incipient.detection.training import Plan
+from incipient.detection.plan import Plan
 from incipient.detectors.band import Band, as_margin
 from incipient.errors import InputError, warn
 from incipient.numerics.windows import Windows

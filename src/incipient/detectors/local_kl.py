@@ -13,7 +13,7 @@ from incipient.detection.base import Detector
 from incipient.detection.laws import chi2_surprise
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.nominal import Nominal
-from incipient.detection.training import Plan
+from incipient.detection.plan import Plan
 from incipient.detectors.divergence import LEAST_DIVERGENCE, require_windows, too_few_windows
 from incipient.detectors.local_schemes import MOST_MEMORY, MOST_REACH, Recent, Scheme
 from incipient.errors import InputError

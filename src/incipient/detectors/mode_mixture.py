@@ -15,8 +15,8 @@ from incipient.detection.grid import Frame, find_breaks
 from incipient.detection.method import History
 from incipient.detection.model import Model
 from incipient.detection.nominal import Nominal
+from incipient.detection.plan import Plan
 from incipient.detection.probe import CONSTANT_TOLERANCE
-from incipient.detection.training import Plan
 from incipient.detectors.modes.choice import MOST_MODES, Candidate, Search
 from incipient.detectors.modes.learning import learn_modes, relearn_modes
 from incipient.detectors.modes.reference import Modes
