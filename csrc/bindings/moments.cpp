@@ -23,6 +23,19 @@ py::tuple joint(const Doubles& values, const Indices& start, const Indices& stop
   return py::make_tuple(count, mean, covariance);
 }
 
+py::tuple rolling(const Doubles& values, Index length, Index step, int threads) {
+  const Matrix rows = as_channels(values);
+  require(length > 0 && step > 0, "the window and the step must be positive");
+  const Index k = length > rows.rows ? 0 : (rows.rows - length) / step + 1, m = rows.columns;
+  Doubles mean({k, m}), covariance = aligned_doubles({k, m, m});
+  const JointMoments out{nullptr, mean.mutable_data(), covariance.mutable_data()};
+  if (k > 0) {
+    py::gil_scoped_release release;
+    INCIPIENT_DISPATCH(rolling_moments)(rows, length, step, out, threads);
+  }
+  return py::make_tuple(mean, covariance);
+}
+
 Doubles by_channel(const Doubles& values, const Indices& start, const Indices& stop, Index origin,
                    int threads) {
   const Matrix rows = as_channels(values);
@@ -72,6 +85,7 @@ Indices still_rows(const Doubles& values, const Indices& start, const Indices& s
 void bind_moments(py::module_ module) {
   module.def("joint", joint<true>);
   module.def("means", joint<false>);
+  module.def("rolling", rolling);
   module.def("by_channel", by_channel);
   module.def("still_rows", still_rows);
   module.def("onsets", onsets);

@@ -10,4 +10,9 @@ namespace incipient {
 INCIPIENT_KERNEL(void follow_curve(Span<const double> x, Span<const double> knots,
                                    const double* heights, double* out, int threads))
 
+// From the surprise (-ln p) of the most surprising of `tests` independent tests, to their p-value
+// together (Šidák's correction) and its -log10. A negative surprise gives NaN.
+INCIPIENT_KERNEL(void combine_tests(Span<const double> surprise, double tests, double* p_value,
+                                    double* score, int threads))
+
 }  // namespace incipient

@@ -1,1 +1,1 @@
-kernel_sources += files('curve.cpp')
+kernel_sources += files('combine.cpp', 'curve.cpp')

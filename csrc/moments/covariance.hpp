@@ -158,6 +158,7 @@ class CovarianceSweep {
     for (Index row = pivot; row < start + length; ++row) take(row);
     for (Index i = 0; i < windows; ++i) {
       if (i > 0) take(start + length + i - 1);
+      prefetch(data + (start + length + i) * M, windows * M * sizeof(double));
       emit(first + i, finish(slots + i * kSize, sums, length));
     }
   }

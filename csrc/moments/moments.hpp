@@ -6,7 +6,7 @@
 namespace incipient {
 
 // count (k), mean (k, m), covariance (k, m, m), over the rows that have every value.
-// The covariance may be null.
+// The count or the covariance may be null.
 struct JointMoments {
   Index* count;
   double *mean, *covariance;
@@ -24,6 +24,10 @@ struct Onsets {
 };
 
 INCIPIENT_KERNEL(void joint_moments(Matrix rows, Windows windows, JointMoments out, int threads))
+
+// The same for every full window of `length` rows, one each `step`. There must be at least one.
+INCIPIENT_KERNEL(void rolling_moments(Matrix rows, Index length, Index step, JointMoments out,
+                                      int threads))
 
 INCIPIENT_KERNEL(void channel_moments(Matrix rows, Windows windows, ChannelMoments out,
                                       int threads))

@@ -2,10 +2,46 @@
 
 import importlib
 import logging
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from incipient import _registry
 from incipient.errors import InputError, InputWarning
+
+if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
+    from incipient import evaluation as evaluation
+    from incipient import integrations as integrations
+    from incipient import report as report
+    from incipient import segments as segments
+    from incipient import simulate as simulate
+    from incipient.archives.fleet import score_fleet as score_fleet
+    from incipient.archives.scoring import score_files as score_files
+    from incipient.archives.summary import Summary as Summary
+    from incipient.detection.events import Event as Event
+    from incipient.detection.monitor import Monitor as Monitor
+    from incipient.detection.notices import Notice as Notice
+    from incipient.detection.result import Result as Result
+    from incipient.detectors.adaptive_limits import AdaptiveLimits as AdaptiveLimits
+    from incipient.detectors.auto import AutoDetector as AutoDetector
+    from incipient.detectors.decomposed_kl import DecomposedKL as DecomposedKL
+    from incipient.detectors.ensemble import Ensemble as Ensemble
+    from incipient.detectors.kernel_subspace import KernelSubspace as KernelSubspace
+    from incipient.detectors.limit_check import LimitCheck as LimitCheck
+    from incipient.detectors.local_kl import LocalProjectionKL as LocalProjectionKL
+    from incipient.detectors.mode_mixture import ModeMixture as ModeMixture
+    from incipient.detectors.principal_chart import PrincipalChart as PrincipalChart
+    from incipient.detectors.principal_kl import PrincipalKL as PrincipalKL
+    from incipient.numerics.angles import canonical_angles as canonical_angles
+    from incipient.numerics.entropy import huffman_mean as huffman_mean
+    from incipient.numerics.entropy import multiscale_entropy as multiscale_entropy
+    from incipient.numerics.entropy import sample_entropy as sample_entropy
+    from incipient.numerics.gram import gram as gram
+    from incipient.segments.classifier import SegmentClassifier as SegmentClassifier
+    from incipient.segments.swarm_svc import SwarmSVC as SwarmSVC
+    from incipient.store import load as load
+    from incipient.telemetry.cleaning import Cleaning as Cleaning
+    from incipient.telemetry.reading import read as read
+    from incipient.telemetry.rolling import rolling_moments as rolling_moments
+    from incipient.telemetry.series import Telemetry as Telemetry
 
 __version__ = "0.1.0"
 

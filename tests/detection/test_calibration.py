@@ -5,7 +5,8 @@ from scipy import stats
 
 import incipient as inc
 from bench.processes import PROCESSES
-from incipient.detection.calibration import Belief, Curve, combine
+from incipient._native import core
+from incipient.detection.calibration import Belief, Curve
 from incipient.detection.laws import chi2_surprise
 from incipient.detection.wild import wild_values
 
@@ -35,9 +36,14 @@ def test_a_short_history_widens_the_threshold_and_warns():
     assert np.mean(rates) < 0.02
 
 
-def test_combining_tests_keeps_rank_where_p_underflows():
-    found = combine(np.array([0, -np.log(0.01), 50, 5000]), 3)
-    assert_allclose(found, [0, -np.log(1 - 0.99**3), 50 - np.log(3), 5000 - np.log(3)])
+@pytest.mark.parametrize("tests", [1, 3.4, 900])
+def test_combining_tests_keeps_rank_where_p_underflows(tests, isa):
+    surprise = np.geomspace(1e-6, 600, 1001)
+    expected = -np.expm1(tests * np.log1p(-np.exp(-surprise)))
+    p, score = core.calibration.combine(np.append(surprise, [0, 5000, -1]), tests, 2)
+    assert_allclose(p, [*expected, 1, 0, np.nan], rtol=1e-7)
+    far = (5000 - np.log(tests)) / np.log(10)
+    assert_allclose(score, [*-np.log10(expected), 0, far, np.nan], rtol=1e-8, atol=1e-12)
 
 
 @pytest.mark.parametrize("freedom", [1, 4, 299, 46_467])

@@ -195,7 +195,7 @@ class Detector(BaseEstimator):
                 yield part
 
         with _progress.task("Scoring", len(values)) as advance:
-            return Result.concatenate(parts(advance))
+            return Result._join(parts(advance), int(len(values) / model.step_rows) + 1)
 
     def predict(self, X: Any) -> Ints:
         """For each row, 1 if the latest window ended by then alarmed, else 0."""

@@ -147,9 +147,4 @@ def multiplicity(any_high: Bools, pieces: int) -> float:
 
 def combine(surprise: Floats, tests: float) -> Floats:
     """The surprise of the most surprising of `tests` independent tests (Šidák's correction)."""
-    if tests == 1:
-        return surprise
-    # Beyond this p is so small that the correction is a plain factor, and soon p would underflow.
-    near = np.minimum(surprise, 40.0)
-    with np.errstate(divide="ignore"):
-        return (surprise - near) - np.log(-np.expm1(tests * np.log1p(-np.exp(-near))))
+    return core.calibration.combine(surprise, tests, 1)[1] * np.log(10)

@@ -108,9 +108,10 @@ class Grid:
                     parts.append(np.array([edge]))
                     closing.append(last := edge)
                 segment, upcoming = edge, edge + width
-        stop = np.concatenate(parts)
+        stop = np.concatenate(parts) if len(parts) > 1 else parts[0]
         late = np.zeros(len(stop), bool)
-        late[np.searchsorted(stop, closing)] = True
+        if closing:
+            late[np.searchsorted(stop, closing)] = True
         return Ends(stop - frame.origin, None, late), Cursor(rows, segment, last, upcoming)
 
     def _by_time(self, cursor: Cursor, frame: Frame, rows: int) -> tuple[Ends, Cursor]:

@@ -45,7 +45,7 @@ class Model:
 
     def __post_init__(self) -> None:
         width = len(self.schema.channels)
-        expect(self.probes and 1 <= self.tests < np.inf, "there is something to test")
+        expect(self.probes and 1 <= self.tests < 1e15, "there is something to test")
         expect(0 < self.grid_rows < 2**62, "a window has rows")
         expect(self.max_gap is None or 0 < self.max_gap <= 2**62, "a long gap has a length")
         expect_shape(self.bands, 3, width)
@@ -55,6 +55,16 @@ class Model:
     @cached_property
     def needs_time(self) -> bool:
         return any(probe.window.timed for probe in self.probes)
+
+    @cached_property
+    def step_rows(self) -> float:
+        """Rows in a typical step."""
+        return self.grid_rows * self.grid.step.size / self.grid.window.size
+
+    @cached_property
+    def widest(self) -> int:
+        """The most channels that one probe reads."""
+        return max(len(probe.columns) for probe in self.probes)
 
     def first_needed(self, frame: Frame, row: int) -> int:
         """The first of the frame's rows that can bear on a window completed by `row` or later."""

@@ -20,6 +20,8 @@ class _Notes:
     @classmethod
     def join(cls, parts: Sequence[Self], offsets: Sequence[int]) -> Self:
         """Notes on consecutive runs of windows, each of which begins at its offset."""
+        if len(parts) == 1 and not offsets[0]:
+            return parts[0]
         moved = [replace(p, window=p.window + at) for p, at in zip(parts, offsets, strict=False)]
         return cls(*(np.concatenate([getattr(p, f.name) for p in moved]) for f in fields(cls)))
 

@@ -1,7 +1,7 @@
 """One method at one window length, from raw rows to surprise. An ensemble has several."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -223,7 +223,12 @@ def gather_evidence(
     return found if level is None else found | {LEVEL: level.evidence(plain, window_rows)}
 
 
+@cache
+def _in_order(width: int) -> bytes:
+    return np.arange(width, dtype=np.int64).tobytes()
+
+
 def take_columns(values: Floats, columns: Ints) -> Floats:
     """The columns, without a copy if they are all there are."""
-    whole = len(columns) == values.shape[1] and (columns == np.arange(len(columns))).all()
+    whole = len(columns) == values.shape[1] and columns.tobytes() == _in_order(len(columns))
     return values if whole else values.take(columns, axis=1)

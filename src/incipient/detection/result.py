@@ -1,6 +1,6 @@
 """What scoring gives: one entry for each window."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -77,34 +77,49 @@ class Result:
     @classmethod
     def concatenate(cls, parts: Iterable["Result"]) -> "Result":
         """Consecutive results of one series, such as a monitor's, as one."""
-        # Arrays are gathered by name and joined one name at a time, so that parts which come
-        # from a generator never need twice their memory.
-        arrays: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
+        parts = list(parts)
+        if len(parts) == 1:
+            return parts[0]
+        return cls._join(parts, sum(map(len, parts)))
+
+    @staticmethod
+    def _join(parts: Iterable["Result"], expected: int) -> "Result":
+        """Copies each part as it comes, so that a generator's are never all in memory."""
+        joined: dict[str, dict[str, Any]] = {}
         explanations, absences, offsets = [], [], [0]
         touched: Counter[str] = Counter()
         last = None
         for last in parts:
             touched.update(last.touched)
-            if len(last):
-                for table, found in last._tables().items():
-                    for name, array in found.items():
-                        arrays[table, name].append(array)
-                explanations.append(last._explanations)
-                absences.append(last._absences)
-                offsets.append(offsets[-1] + len(last))
+            if not len(last):
+                continue
+            used, needed = offsets[-1], offsets[-1] + len(last)
+            for table, found in last._tables().items():
+                for name, array in found.items():
+                    room = joined.setdefault(table, {}).setdefault(name, array)
+                    if len(room) < needed:
+                        size = expected if needed <= expected else 2 * needed
+                        grown = np.empty((size, *array.shape[1:]), array.dtype)
+                        grown[:used] = room[:used]
+                        room = joined[table][name] = grown
+                    if used:
+                        room[used:needed] = array
+            explanations.append(last._explanations)
+            absences.append(last._absences)
+            offsets.append(needed)
         if last is None:
             raise InputError("there are no results to join")
-        if not arrays:
+        if not joined:
             return replace(last, touched=dict(touched))
-        joined: dict[str, dict[str, Any]] = {table: {} for table in last._tables()}
-        for table, name in list(arrays):
-            pieces = arrays.pop((table, name))
-            joined[table][name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        columns, statistics, details = (
+            {name: room[: offsets[-1]] for name, room in joined.get(table, {}).items()}
+            for table in ("columns", "statistics", "details")
+        )
         return replace(
             last,
-            **joined["columns"],
-            statistics=joined["statistics"],
-            details=joined["details"],
+            **columns,
+            statistics=statistics,
+            details=details,
             touched=dict(touched),
             _explanations=Explanations.join(explanations, offsets),
             _absences=Absences.join(absences, offsets),

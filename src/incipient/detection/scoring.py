@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from incipient._native import core
 from incipient._types import Bools, Floats, Ints
-from incipient.detection.calibration import combine
 from incipient.detection.grid import NO_ROWS, Cursor, Ends, Frame, find_breaks
 from incipient.detection.model import Model
 from incipient.detection.notes import MOST_CHANNELS, Absences, Explanations
@@ -17,8 +17,7 @@ from incipient.errors import InputError
 
 # The work area: values and windows at a time. Large enough to hide Python's share of the work.
 _CHUNK_VALUES = 2**21
-_CHUNK_WINDOWS = 2**16
-_LN10 = np.log(10)
+_CHUNK_WINDOWS = 2**15
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,7 @@ def score_rows(
     if time is None and model.needs_time:
         time = NO_ROWS
     whole = Frame(values, time, origin, NO_ROWS)
-    step = model.grid_rows * model.grid.step.size / model.grid.window.size
-    widest = max(len(probe.columns) for probe in model.probes)
-    chunk = int(min(_CHUNK_VALUES / widest, step * _CHUNK_WINDOWS / np.sqrt(len(model.probes)))) + 1
+    chunk = int(min(_CHUNK_VALUES / model.widest, model.step_rows * _CHUNK_WINDOWS)) + 1
     while True:
         fresh = position.cursor.rows - origin
         low = model.first_needed(whole, fresh)
@@ -99,18 +96,16 @@ def _score(
             absences.append((probe.columns, which, gone & ~covered[probe.columns]))
         covered[probe.columns] = True
 
-    valid = best >= 0
-    surprise = combine(np.where(valid, best, np.nan), model.tests)
-    score = surprise / _LN10
+    p_value, score = core.calibration.combine(best, model.tests, threads)
     alarm = score > model.rules.threshold
     chosen = _worth_explaining(model, np.flatnonzero(alarm), start, ends.stop, frame, alarm_stop)
     start_time, stop_time = _times(model, frame, ends, start)
     return Result(
         start=start + frame.origin,
         stop=ends.stop + frame.origin,
-        valid=valid,
+        valid=best >= 0,
         score=score,
-        p_value=np.exp(-surprise),
+        p_value=p_value,
         alarm=alarm,
         statistics=statistics,
         details=details,

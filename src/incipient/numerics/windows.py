@@ -1,6 +1,6 @@
 """Row ranges of a matrix, and their moments."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +53,9 @@ class Windows:
 
     def take(self, which: Any) -> "Windows":
         """The windows chosen by a slice, a mask or indices."""
-        return replace(self, start=self.start[which], stop=self.stop[which])
+        return Windows(
+            self.rows, self.start[which], self.stop[which], self.origin, self.threads, self.breaks
+        )
 
     def over(self, rows: Floats) -> "Windows":
         """The same ranges of another matrix."""

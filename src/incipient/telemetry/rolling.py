@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from incipient._native import thread_count
+from incipient._native import core, thread_count
 from incipient._types import Floats
 from incipient.errors import InputError
 from incipient.numerics.windows import Windows
@@ -40,18 +40,11 @@ def rolling_moments(
     count = int(ticks[-1] - ticks[0]) // stride.size + 1 if stride.timed and n else n // stride.size
     if count * m * m * 8 > _MOST_BYTES:
         raise InputError(f"{count:,} covariances of {m} channels are too many: use a longer step")
-    if stride.timed:
-        begin = ticks[:1] + stride.size * np.arange(count)
-        start = np.searchsorted(ticks, begin)
-    else:
-        start = np.arange(0, n + (not length.timed), stride.size)
-        begin = ticks[start] if length.timed else start
-    if length.timed:
-        stop = np.searchsorted(ticks, begin + length.size)
-    elif stride.timed or length.size % stride.size:
-        stop = start + length.size
-    else:
-        stop = start[length.size // stride.size :]  # each window stops where a later one starts
+    if not (length.timed or stride.timed):
+        return core.moments.rolling(rows, length.size, stride.size, thread_count(n_jobs))
+    begin = ticks[:1] + stride.size * np.arange(count) if stride.timed else ticks[:: stride.size]
+    start = np.searchsorted(ticks, begin) if stride.timed else np.arange(0, n, stride.size)
+    stop = np.searchsorted(ticks, begin + length.size) if length.timed else start + length.size
     full = np.searchsorted(stop, n, "left" if length.timed else "right")
     found = Windows(rows, start[:full], stop[:full], threads=thread_count(n_jobs)).joint_moments()
     return found.mean, found.covariance
