@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "bindings/arrays.hpp"
+#include "preparation/interleave.hpp"
 #include "preparation/prepare.hpp"
 
 namespace incipient {
@@ -52,8 +53,27 @@ py::tuple prepared(const Doubles& values, const std::optional<Indices>& time, co
   return py::make_tuple(out, py::make_tuple(n.held, n.wild, n.filled, n.detrended, n.differenced));
 }
 
+void interleaved(const std::vector<std::optional<Doubles>>& columns, Doubles out, Index first,
+                 int threads) {
+  const Matrix shape = as_matrix(out);
+  const auto count = static_cast<Index>(columns.size());
+  require(first >= 0 && first <= shape.columns - count, "the columns do not fit");
+  std::vector<const double*> starts;
+  for (const auto& column : columns) {
+    require(!column || as_span(*column).size == shape.rows, "a column has another length");
+    starts.push_back(column ? column->data() : nullptr);
+  }
+  const Table<double> rows{out.mutable_data(), shape.rows, shape.columns};
+  py::gil_scoped_release release;
+  INCIPIENT_DISPATCH(interleave)({starts.data(), count}, rows, first, threads);
+}
+
 }  // namespace
 
-void bind_preparation(py::module_ module) { module.def("prepare", &prepared); }
+void bind_preparation(py::module_ module) {
+  module.def("prepare", &prepared);
+  // Were `out` converted, the copy would get the values.
+  module.def("interleave", &interleaved, py::arg(), py::arg().noconvert(), py::arg(), py::arg());
+}
 
 }  // namespace incipient

@@ -1,1 +1,1 @@
-kernel_sources += files('prepare.cpp')
+kernel_sources += files('interleave.cpp', 'prepare.cpp')

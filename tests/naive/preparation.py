@@ -52,3 +52,8 @@ def hold(x, time, rows, duration):
         if len(near) and time[i] - time[near[-1]] <= duration:
             out[i] = x[near[-1]]
     return out
+
+
+def interleave(columns, out, first):
+    for c, column in enumerate(columns):
+        out[:, first + c] = np.nan if column is None else column

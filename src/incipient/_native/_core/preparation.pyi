@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 from incipient._types import Floats, Ints
 
 # A row of `steps` holds the whole numbers of a Recipe (csrc/preparation/prepare.hpp), in order.
@@ -14,3 +16,8 @@ def prepare(
     threads: int,
     /,
 ) -> tuple[Floats, tuple[int, int, int, int, int]]: ...
+
+# Writes `columns` to the contiguous `out`, from its column `first` on. None is a column of NaN.
+def interleave(
+    columns: Sequence[Floats | None], out: Floats, first: int, threads: int, /
+) -> None: ...

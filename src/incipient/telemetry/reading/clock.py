@@ -305,6 +305,8 @@ def _typed_ticks(cells: pa.Array) -> Ints:
     if scale == 1 and not cells.null_count:
         return counts
     reach = np.iinfo(np.int64).max // scale
+    if not cells.null_count and -reach <= counts.min(initial=0) and counts.max(initial=0) <= reach:
+        return counts * scale
     return np.where(
         is_filled(cells) & (counts >= -reach) & (counts <= reach), counts * scale, NO_TIME
     )

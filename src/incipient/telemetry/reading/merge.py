@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 
+from incipient._native import core
 from incipient._types import Floats, Ints
 from incipient.errors import InputError
 from incipient.telemetry.reading.cells import Column
@@ -13,9 +15,6 @@ from incipient.telemetry.reading.spelling import Kind
 from incipient.telemetry.reading.table import Findings
 from incipient.telemetry.reading.units import common_unit, rescale
 from incipient.telemetry.series import Telemetry
-
-# Columns become rows a tile at a time, of about this many cells, which then stays in the cache.
-_TILE_CELLS = 1 << 15
 
 
 class Merger:
@@ -40,11 +39,13 @@ class Merger:
         parts = {name: self._reconcile(name, columns) for name, columns in found.items()}
         times = [piece.time for piece in pieces if piece.time is not None]
         time = np.concatenate(times) if times else None
+        threads = pa.cpu_count()
         if time is None or not merge or (time[1:] > time[:-1]).all():
             values = self._allocate(sum(piece.rows for piece in pieces), len(names))
             start = 0
             for at, piece in enumerate(pieces):
-                _fill(values[start : start + piece.rows], [parts[name].get(at) for name in names])
+                some = [parts[name].get(at) for name in names]
+                core.preparation.interleave(some, values[start : start + piece.rows], 0, threads)
                 start += piece.rows
         else:
             time, rows = self._place(pieces, time)
@@ -54,7 +55,7 @@ class Merger:
                 some = [
                     self._merge(name, parts[name], rows, time) for name in names[first : first + 8]
                 ]
-                _fill(values[:, first : first + 8], some)
+                core.preparation.interleave(some, values, first, threads)
         named = list(names) != [str(i) for i in range(len(names))]
         stamps = None if time is None else time.view("datetime64[ns]")
         return Telemetry(
@@ -167,14 +168,6 @@ def _spread(pieces: Sequence[Piece], placed: list[Ints], times: int) -> Ints:
         ):
             part[:] = moved
     return counts
-
-
-def _fill(matrix: Floats, columns: Sequence[Floats | None]) -> None:
-    step = max(512, _TILE_CELLS // len(columns))
-    for start in range(0, len(matrix), step):
-        tile = matrix[start : start + step].T
-        for into, values in zip(tile, columns, strict=True):
-            into[:] = np.nan if values is None else values[start : start + step]
 
 
 def channel_names(pieces: Sequence[Piece]) -> list[str]:
