@@ -233,3 +233,25 @@ def test_transposing_a_table_with_names_and_times(read):
     assert_array_equal(found.time, SECONDS)
     with pytest.raises(inc.InputError, match="line 2, column 3"):
         read("1,2,3,4\n5,6,x,8\n", transpose=True)
+
+
+@pytest.mark.parametrize("start", [1710932599872, 0])
+@pytest.mark.parametrize("labels", [1, 80])
+@pytest.mark.parametrize("again", ["", "time_ms,parameter,value\n"])
+def test_rows_with_labels_before_the_first_number_are_data(read, start, labels, again):
+    modes = "".join(f"{start + i},mode,SAFE\n" for i in range(labels))
+    amps = "".join(f"{start + i},amps,{i}.5\n" for i in range(200))
+    found = read("time_ms,parameter,value\n" + modes + again + amps)
+    assert (found.channels, found.labels) == (["mode", "amps"], {"mode": ("SAFE",)})
+    assert np.isfinite(found.values).sum(0).tolist() == [labels, 200]
+
+
+def test_a_row_above_a_repeated_header_is_never_a_preamble(read):
+    assert_array_equal(read("time,a,b\n{9},,\ntime,a,b\n" + ROWS).values, [*VALUES, [nan, nan]])
+    with pytest.raises(inc.InputError, match="line 2, column 2"):
+        read("a,b\n0.5,ERR\na,b\n" + BARE)
+
+
+def test_data_above_another_header_is_not_skipped_in_silence(read):
+    with pytest.warns(inc.InputWarning, match="line 2 looks like data"):
+        assert_array_equal(read("x,mode\n0.5,SAFE\na,b\n" + BARE).values, VALUES)

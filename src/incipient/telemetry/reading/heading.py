@@ -105,6 +105,8 @@ class _Head:
             numbered = (at for at in (0, first) if self._is_numbered_header(at))
             header = next(numbered, -1)
             first += header == first
+        elif header >= 0 and not options.data_line:
+            header = self._first_copy(header)
         start, units = self._find_start(header, first)
         if start >= len(self.rows):
             raise NoRowsError(f"{self.source} has no rows of data")
@@ -114,6 +116,8 @@ class _Head:
         if header >= 0:
             found.header_line, found.names = self.lines[header], self._names(header)
             found.rival_line = self._rival
+            if options.header_line is None and not options.data_line:
+                found.stray_line = self._stray_line(header)
         if units >= 0:
             found.units_line = self.lines[units]
             said = map(_unbracketed, self._names(units))
@@ -189,6 +193,11 @@ class _Head:
         """The best of the headings that are stacked above the row `first`."""
         stack: dict[int, list[str]] = {}
         spaced = self.separator in (WHITESPACE, NO_SEPARATOR)
+        # In a long table, any number of rows with labels may come before the first number.
+        while (
+            first and self._has_values(first - 1) and not self._is_heading(self._names(first - 1))
+        ):
+            first -= 1
         for at in reversed(range(max(first - _MOST_HEADING_ROWS, 0), first)):
             cells, comment = self._names(at), self._is_comment(at)
             if comment:  # only its length tells it from a remark
@@ -224,6 +233,26 @@ class _Head:
             doubtful = stack[above] != stack[best] and not self._is_comment(best)
             self._rival = self.lines[above] if doubtful else 0
         return best
+
+    def _first_copy(self, header: int) -> int:
+        """Joined files repeat their header, and what stands between two copies is no preamble."""
+        names = self._names(header)
+        copy = next(at for at in range(header + 1) if self._names(at) == names)
+        between = (at for at in range(copy + 1, header) if not self._is_comment(at))
+        return copy if any(len(self._cells(at)) >= self.filled for at in between) else header
+
+    def _has_values(self, at: int) -> bool:
+        """Whether a row is as wide as the data, and has a value where the data has."""
+        cells = self._cells(at)
+        return not self._is_comment(at) and len(cells) >= self.filled and self._count(cells)[0] > 0
+
+    def _stray_line(self, header: int) -> int:
+        """The line of a row above the header that seems to be the data of another table."""
+        for at in range(1, header):
+            cells, above = self._cells(at), self._names(at - 1)
+            if self._has_values(at) and spell(cells[0]).kind in VALUES and self._is_heading(above):
+                return self.lines[at]
+        return 0
 
     def _is_numbered_header(self, at: int) -> bool:
         """Whether a row is the 0, 1, 2 that pandas writes above unnamed columns, or 3.3V, 5V."""

@@ -31,6 +31,7 @@ class Dialect:
     width: int = 0
     header_line: int = 0
     rival_line: int = 0  # one that could as well be the header
+    stray_line: int = 0  # one above the header that could be data
     units_line: int = 0
     data_line: int = 1
     names: list[str] = field(default_factory=list)

@@ -8,9 +8,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -167,9 +165,14 @@ def recode(pieces: Iterable[bytes], encoding: str | None, findings: Findings) ->
             ) from error
 
 
+def marked_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the text starts with its byte-order mark."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+
+
 def _wide_encoding(head: bytes) -> str | None:
-    if marked := [name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)]:
-        return marked[0]
+    if marked := marked_encoding(head):
+        return marked
     even, odd = head[:400:2], head[1:400:2]
     for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > len(high) / 2 and low.count(0) <= len(low) // 20:
@@ -199,17 +202,6 @@ def split_lines(
         if not any_length:
             _check_lines(held, findings.source)
     yield Lines(_normalise(held.rstrip(b"\0\x1a"), findings), last=True)
-
-
-def read_ahead(blocks: Iterator[Lines]) -> Generator[Lines, None, None]:
-    """`blocks`, each unpacked and decoded on another thread while the one before it is parsed."""
-    context = copy_context()  # for the listener of progress
-    with ThreadPoolExecutor(1) as worker:
-        coming = worker.submit(context.run, next, blocks)
-        while not (lines := coming.result()).last:
-            coming = worker.submit(context.run, next, blocks)
-            yield lines
-    yield lines
 
 
 def _line_end(data: bytes, start: int, stop: int) -> int:

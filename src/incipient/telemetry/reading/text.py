@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 
 import pyarrow as pa
 
+from incipient._ahead import ahead
 from incipient.errors import InputError
 from incipient.telemetry.reading.ending import trim_ending
 from incipient.telemetry.reading.heading import sniff
@@ -13,7 +14,7 @@ from incipient.telemetry.reading.options import WHITESPACE, Options, option
 from incipient.telemetry.reading.rows import RowParser
 from incipient.telemetry.reading.sniff import NO_SEPARATOR
 from incipient.telemetry.reading.spelling import spell
-from incipient.telemetry.reading.streams import BLOCK_BYTES, Source, read_ahead, recode, split_lines
+from incipient.telemetry.reading.streams import BLOCK_BYTES, Source, recode, split_lines
 from incipient.telemetry.reading.table import SAMPLE_ROWS, Block, Table
 
 HEAD_BYTES = 256 << 10
@@ -85,6 +86,12 @@ class TextTable(Table):
         if dialect.units_line:
             facts["units"] = f"line {dialect.units_line}"
         facts["data"] = f"from line {dialect.data_line}"
+        if dialect.stray_line:
+            self.findings.remark(
+                f"line {dialect.stray_line} looks like data, but was skipped as it stands above "
+                f"the header in line {dialect.header_line}; give each table a file of its own, "
+                f"or set {option('header_line')}"
+            )
         if dialect.rival_line:
             self.findings.remark(
                 f"line {dialect.header_line} was taken as the header, but line "
@@ -102,7 +109,7 @@ class TextTable(Table):
                 recode(pieces, self.options.encoding, self.findings), self.findings
             )
             if pa.cpu_count() > 1 and not self._is_small:
-                blocks = stack.enter_context(closing(read_ahead(blocks)))
+                blocks = stack.enter_context(closing(ahead(blocks)))
             for lines in blocks:
                 data = lines.data
                 if line < self.dialect.data_line:
