@@ -12,7 +12,9 @@ import pyarrow.parquet as pq
 
 from incipient._atomic import write_atomically
 from incipient._text import spreadsheet_text
-from incipient.cli.segments import check_output, say_scores, segment_options, usable
+from incipient.cli.options import PATH
+from incipient.cli.paths import check_outputs
+from incipient.cli.segments import say_scores, segment_options, usable
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.errors import InputError
 from incipient.segments import SegmentClassifier, SwarmSVC, read_segments
@@ -20,12 +22,12 @@ from incipient.store import load
 
 
 @click.command()
-@click.argument("model_path", metavar="MODEL", type=Path)
-@click.argument("sources", metavar="SEGMENTS...", nargs=-1, required=True, type=Path)
+@click.argument("model_path", metavar="MODEL", type=PATH)
+@click.argument("sources", metavar="SEGMENTS...", nargs=-1, required=True, type=PATH)
 @click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=PATH,
     help="Write the classes to this .csv or .parquet file in place of printing them.",
 )
 @click.option("--fail-on-alarm", is_flag=True, help="Exit with 1 if any segment is abnormal.")
@@ -47,7 +49,7 @@ def command(
     model = _classifier(model_path).set_params(n_jobs=jobs)
     if fail_on_alarm and not model.normal_:
         raise InputError(f"{model_path} knows no normal class: train it with --normal")
-    check_output(output, (model_path, *sources))
+    check_outputs([output], (model_path, *sources))
     classes = model.classes_.tolist()
     with progress_bars():
         segments, labels = read_segments(sources, classes=classes, **reading)

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from incipient.cli.options import split_names
 from incipient.telemetry.cleaning import WILD_RULES, Cleaning
 
 _OPTIONS = (
@@ -45,7 +46,7 @@ def cleaning_options(command: Callable[..., Any]) -> Callable[..., Any]:
         difference: tuple[str, ...],
         **others: Any,
     ) -> Any:
-        names = tuple(n.strip() for given in difference for n in given.split(",") if n.strip())
+        names = tuple(split_names(difference))
         cleaning = Cleaning(wild_points=wild_points, fill=fill, detrend=detrend, difference=names)
         return command(*arguments, cleaning=None if cleaning == Cleaning() else cleaning, **others)
 

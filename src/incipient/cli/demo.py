@@ -9,6 +9,7 @@ import numpy as np
 
 from incipient._atomic import write_atomically
 from incipient.archives.scoring import score_files
+from incipient.cli.options import PATH
 from incipient.cli.paths import check_outputs
 from incipient.cli.summary import moment, say_scores
 from incipient.cli.terminal import progress_bars, say
@@ -28,7 +29,7 @@ _FILES = "nominal.csv", "faulty.csv", "satellite.model", "scores.csv", "events.j
 @click.command("demo")
 @click.option(
     "--out",
-    type=click.Path(path_type=Path),
+    type=PATH,
     default="incipient-demo",
     show_default=True,
     metavar="DIR",

@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from incipient._text import listed
+from incipient.cli.options import PATH, conditions, jobs_option
 from incipient.cli.paths import load_detector
 from incipient.cli.reading import reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
@@ -20,22 +21,14 @@ from incipient.telemetry.reading.options import Options, tidy_name
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import describe_duration
 
-_PATH = click.Path(path_type=Path)
 # A file of labels is written in a dialect of its own, but spells times and groups digits as
 # the data does.
 _SHARED_OPTIONS = ("time_format", "timezone", "day_first", "thousands")
 
 
-def _conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    parts = [text.partition("=") for text in given]
-    if not all(equals for _, equals, _ in parts):
-        raise click.BadParameter("give it as COLUMN=VALUE")
-    return {name.strip(): value.strip() for name, _, value in parts}
-
-
 @click.command("evaluate")
-@click.argument("model", type=_PATH)
-@click.argument("file", type=_PATH)
+@click.argument("model", type=PATH)
+@click.argument("file", type=PATH)
 @click.option(
     "--labels",
     required=True,
@@ -46,7 +39,7 @@ def _conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -
 @click.option(
     "--labels-where",
     multiple=True,
-    callback=_conditions,
+    callback=conditions,
     metavar="COLUMN=VALUE",
     help="The ranges to use in a table that labels several series.",
 )
@@ -58,7 +51,7 @@ def _conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -
     help="The weight of recall in the event F-score; by default 0.5.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print every count and score as JSON.")
-@click.option("--jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs.")
+@jobs_option
 @reading_options
 def command(
     model: Path,

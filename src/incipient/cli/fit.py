@@ -10,6 +10,7 @@ import numpy as np
 from incipient import _registry
 from incipient._text import listed
 from incipient.cli.cleaning import cleaning_options
+from incipient.cli.options import PATH, jobs_option
 from incipient.cli.paths import check_outputs
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_touched
@@ -19,12 +20,10 @@ from incipient.telemetry.reading import read
 from incipient.telemetry.series import Telemetry, as_times
 from incipient.telemetry.suspects import warn_of_suspects
 
-_PATH = click.Path(path_type=Path)
-
 
 @click.command("fit")
-@click.argument("nominal", nargs=-1, required=True, type=_PATH)
-@click.option("-o", "--output", required=True, type=_PATH, metavar="MODEL", help="File to write.")
+@click.argument("nominal", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", required=True, type=PATH, metavar="MODEL", help="File to write.")
 @click.option(
     "--method", type=click.Choice(list(_registry.DETECTORS)), default="auto", show_default=True
 )
@@ -52,13 +51,11 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--accept",
     multiple=True,
-    type=(_PATH, str, str),
+    type=(PATH, str, str),
     metavar="FILE FROM TO",
     help="Also learn a reviewed stretch of FILE, given by rows or by times.",
 )
-@click.option(
-    "--jobs", "n_jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs."
-)
+@jobs_option
 @channel_options
 @cleaning_options
 @reading_options
@@ -71,7 +68,7 @@ def command(
     channels: list[str] | None,
     ignore: list[str],
     reading: dict[str, Any],
-    n_jobs: int,
+    jobs: int,
     **settings: Any,
 ) -> None:
     """Learn nominal behaviour from the NOMINAL files, and save it as a model."""
@@ -86,7 +83,7 @@ def command(
         stretches = _stretches(nominal, reading)
         warn_of_suspects(stretches[0])
         stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
-        detector.set_params(**given | {"n_jobs": n_jobs}).fit(stretches)
+        detector.set_params(**given | {"n_jobs": jobs}).fit(stretches)
     # Threads are the choice of whoever scores, not a part of the model.
     detector.set_params(n_jobs=1).save(output)
     for line in detector.describe().splitlines():

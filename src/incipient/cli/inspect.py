@@ -8,6 +8,7 @@ import click
 import numpy as np
 
 from incipient._text import listed
+from incipient.cli.options import PATH
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.telemetry.reading.files import read_described
@@ -18,7 +19,7 @@ from incipient.telemetry.survey import Survey, survey
 
 
 @click.command("inspect")
-@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.argument("files", nargs=-1, required=True, type=PATH)
 @channel_options
 @reading_options
 def command(

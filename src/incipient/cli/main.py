@@ -1,7 +1,6 @@
 """The `incipient` command: finds the subcommand, and turns failures into one line."""
 
 import importlib
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from incipient import __version__
-from incipient._text import printable
+from incipient.cli.terminal import discard_output, report
 from incipient.errors import InputError, InputWarning
 
 # The summaries stand here so that --help imports none of the commands.
@@ -39,7 +38,8 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except BrokenPipeError:  # which click would turn into status 1, here the sign of an alarm
-            return _reader_left()
+            discard_output()
+            return 0
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -53,17 +53,6 @@ def _incipient() -> None:
 
     Exit status: 0 done, 1 alarm under --fail-on-alarm, 2 bad usage or input.
     """
-
-
-def _reader_left() -> int:
-    """Nobody reads standard output any more, as after `| head`. That is no failure."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
-
-
-def report(kind: str, message: object) -> None:
-    """Print one line on standard error."""
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -86,7 +75,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         return 130
     except BrokenPipeError:
-        return _reader_left()
+        discard_output()
+        return 0
     except (InputError, OSError) as error:
         report("error", error)
     except MemoryError:

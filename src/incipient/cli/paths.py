@@ -9,8 +9,11 @@ from incipient.errors import InputError
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
-    """Refuse an output that cannot be written, or that would replace an input or another output."""
-    taken = {path.resolve() for path in inputs}
+    """Refuse an output that cannot be written, or that would replace an input or another output.
+
+    Among the inputs, a folder stands for the files in it.
+    """
+    taken = {file.resolve() for path in inputs for file in (path, *path.rglob("*"))}
     for path in filter(None, outputs):
         target = path.resolve()
         if target.is_dir():

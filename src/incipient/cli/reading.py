@@ -6,12 +6,13 @@ from typing import Any
 
 import click
 
+from incipient.cli.options import split_names
+
 Command = Callable[..., Any]
 
 
 def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str] | None:
-    names = [name.strip() for text in given for name in text.split(",")]
-    return [name for name in names if name] if given else None
+    return split_names(given) if given else None
 
 
 def _as_given(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str] | None:

@@ -9,23 +9,21 @@ import click
 from incipient.archives.fleet import plan_fleet, run_fleet
 from incipient.archives.scoring import Job, runner_for
 from incipient.archives.summary import Summary
-from incipient.cli.main import report
+from incipient.cli.options import PATH, jobs_option
 from incipient.cli.paths import check_outputs, load_detector
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_fleet, say_scores, say_touched
-from incipient.cli.terminal import progress_bars
+from incipient.cli.terminal import progress_bars, report
 from incipient.errors import InputError
 from incipient.integrations.dask import connected
 
-_PATH = click.Path(path_type=Path, readable=False)
-
 
 @click.command("score")
-@click.argument("model", type=_PATH)
-@click.argument("files", nargs=-1, required=True, type=_PATH)
-@click.option("-o", "--output", type=_PATH, help="Scores of every window: .csv or .parquet.")
-@click.option("--events", "events_path", type=_PATH, help="Events, as JSON.")
-@click.option("--report", "report_path", type=_PATH, help="A report, as one HTML file.")
+@click.argument("model", type=PATH)
+@click.argument("files", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", type=PATH, help="Scores of every window: .csv or .parquet.")
+@click.option("--events", "events_path", type=PATH, help="Events, as JSON.")
+@click.option("--report", "report_path", type=PATH, help="A report, as one HTML file.")
 @click.option("--fail-on-alarm", is_flag=True, help="Exit with status 1 if any window alarms.")
 @click.option(
     "--each",
@@ -34,7 +32,7 @@ _PATH = click.Path(path_type=Path, readable=False)
 )
 @click.option("--scheduler", metavar="URL", help="Score on the workers of this Dask scheduler.")
 @click.option("--part-rows", type=int, metavar="N", help="Rows in the part that a worker takes.")
-@click.option("--jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs.")
+@jobs_option
 @channel_options
 @reading_options
 def command(

@@ -2,25 +2,17 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from incipient._types import Floats
-from incipient.cli.paths import check_outputs
+from incipient.cli.options import conditions, jobs_option
 from incipient.cli.reading import reading_options
 from incipient.cli.terminal import say, say_table
 from incipient.errors import InputError, warn
 from incipient.segments import SegmentClassifier, SegmentScores
-
-
-def _conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    if not all("=" in text for text in given):
-        raise click.BadParameter("give it as COLUMN=VALUE")
-    return {name.strip(): cell.strip() for name, cell in (text.split("=", 1) for text in given)}
-
 
 _OPTIONS = (
     click.option("--segment-column", metavar="NAME", help="The column that names the segment."),
@@ -30,7 +22,7 @@ _OPTIONS = (
         "--where",
         multiple=True,
         metavar="COLUMN=VALUE",
-        callback=_conditions,
+        callback=conditions,
         help="Use only such rows, as in train=1. May be repeated.",
     ),
     click.option(
@@ -38,7 +30,7 @@ _OPTIONS = (
         is_flag=True,
         help="Warn of a segment that is too short or too full of holes, and go on without it.",
     ),
-    click.option("--jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs."),
+    jobs_option,
 )
 
 
@@ -56,11 +48,6 @@ def segment_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         decorated = option(decorated)
     return decorated
-
-
-def check_output(output: Path | None, inputs: Sequence[Path]) -> None:
-    """As `check_outputs`, where a folder stands for the files in it."""
-    check_outputs([output], [*inputs, *(file for path in inputs for file in path.rglob("*"))])
 
 
 def usable(model: SegmentClassifier, segments: dict[str, Floats], skip: bool) -> dict[str, Floats]:

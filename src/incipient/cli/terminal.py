@@ -1,5 +1,6 @@
-"""Progress bars on standard error, and tables on standard output."""
+"""Progress bars and messages on standard error, and tables on standard output."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -32,6 +33,16 @@ def progress_bars() -> Iterator[None]:
 
     with bars, _progress.listening(show):
         yield
+
+
+def discard_output() -> None:
+    """Nobody reads standard output any more, as after `| head`. That is no failure."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def report(kind: str, message: object) -> None:
+    """Print one line on standard error."""
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
 def say(line: str = "") -> None:

@@ -6,7 +6,9 @@ from typing import Any
 import click
 
 from incipient._text import listed
-from incipient.cli.segments import check_output, say_scores, segment_options, usable
+from incipient.cli.options import PATH, split_names
+from incipient.cli.paths import check_outputs
+from incipient.cli.segments import say_scores, segment_options, usable
 from incipient.cli.terminal import progress_bars, say
 from incipient.errors import InputError
 from incipient.numerics.entropy import COARSE_GRAININGS
@@ -28,12 +30,12 @@ def _setting(flag: str, name: str, help: str, **more: Any) -> Any:
 
 
 @click.command()
-@click.argument("sources", metavar="SEGMENTS...", nargs=-1, required=True, type=Path)
+@click.argument("sources", metavar="SEGMENTS...", nargs=-1, required=True, type=PATH)
 @click.option(
     "-o",
     "--output",
     required=True,
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=PATH,
     help="The model file to write.",
 )
 @click.option(
@@ -76,7 +78,7 @@ def command(
     SEGMENTS is a table with one sample a row and the columns segment, value and label, or a
     folder that holds a folder for each class, with a file for each segment.
     """
-    check_output(output, sources)
+    check_outputs([output], sources)
     with progress_bars():
         segments, labels = read_segments(sources, **reading)
         if labels is None:
@@ -104,5 +106,5 @@ def command(
 
 def _named_classes(given: tuple[str, ...], labels: dict[str, Any]) -> list[Any]:
     known = {str(label): label for label in labels.values()}
-    names = [part for text in given for part in ([text] if text in known else text.split(","))]
-    return [known.get(name.strip(), name) for name in names]
+    names = [name for text in given for name in ([text] if text in known else split_names([text]))]
+    return [known.get(name, name) for name in names]

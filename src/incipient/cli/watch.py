@@ -12,19 +12,19 @@ from typing import Any
 
 import click
 
-from incipient.cli.main import report
+from incipient.cli.options import PATH
 from incipient.cli.reading import channel_options, reading_options
+from incipient.cli.terminal import discard_output, report
 from incipient.errors import InputError
 
-_PATH = click.Path(path_type=Path)
 _FOR_FILES = ("header_line", "units_line", "data_line", "sheet", "transpose", "enumerations")
 # Little enough that a signal is answered at once.
 _READ_BYTES, _WAIT_MS = 1 << 15, 100
 
 
 @click.command("watch")
-@click.argument("model", type=_PATH)
-@click.option("--state", type=_PATH, help="Keep the state in this file, and resume from it.")
+@click.argument("model", type=PATH)
+@click.option("--state", type=PATH, help="Keep the state in this file, and resume from it.")
 @click.option(
     "--save-every",
     type=click.FloatRange(min=0),
@@ -82,7 +82,7 @@ def command(
                 watcher.finish()
         except BrokenPipeError:
             # The state stays as last saved, so a replay gives the line that was not delivered.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            discard_output()
     counts = watcher.monitor.counts | {"unreadable": watcher.bad_lines}
     rows = counts.pop("rows")
     if dropped := ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count):

@@ -5,13 +5,8 @@ import re
 from typing import NamedTuple
 
 from incipient.telemetry.reading.options import LONGEST_LINE
+from incipient.telemetry.reading.streams import marked_encoding
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _ENDING = re.compile(r"\r\n?|\n")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
@@ -61,7 +56,7 @@ class Lines:
 
     def _decode(self, data: bytes, final: bool = False) -> str:
         if self._decoder is None:
-            marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+            marked = marked_encoding(data)
             if len(data) > 3 and data[0] and not data[1] and data[2] and not data[3]:
                 marked = marked or "utf-16-le"
             name = self._encoding or marked

@@ -1,7 +1,6 @@
 """Lines as samples of the model's channels, with cells and times read as those of a file are."""
 
 import math
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,10 +46,7 @@ class Parser:
         self._time_keys: list[str] = []
         self._marks = Marks(options.decimal, options.thousands)
         self._units = dict(schema.units)
-        self._sentinels: set[float] = set()
-        for text in options.missing:
-            with suppress(ValueError):
-                self._sentinels.add(float(text.replace(",", ".")))
+        self._sentinels = options.sentinels
 
     @property
     def has_header(self) -> bool:

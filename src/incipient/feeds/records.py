@@ -7,6 +7,7 @@ from typing import Any
 from incipient._text import listed
 from incipient.errors import InputError, collecting_warnings
 from incipient.telemetry.reading import sniff_header, split_line
+from incipient.telemetry.reading.layout import NAME_COLUMNS, VALUE_COLUMNS
 from incipient.telemetry.reading.options import Options, option, tidy_name
 from incipient.telemetry.reading.sniff import COMMENT, header_cells
 from incipient.telemetry.reading.spelling import Kind, spell
@@ -14,9 +15,6 @@ from incipient.telemetry.reading.time_names import words
 from incipient.telemetry.schema import Schema
 
 Record = dict[str, Any]
-
-_NAME_KEYS = ("parameter", "param", "channel", "name", "mnemonic", "field", "item", "metric")
-_VALUE_KEYS = ("value", "engvalue", "val")
 
 
 class FeedError(InputError):
@@ -26,8 +24,10 @@ class FeedError(InputError):
 def long_keys(names: Iterable[str], options: Options) -> tuple[tuple[str, ...], str] | None:
     """The keys of the channel's name and of its value, in a feed of one value a line."""
     plain = {"".join(words(name)): name for name in names}
-    naming = options.name_column or [plain[key] for key in _NAME_KEYS if key in plain][:1]
-    value = options.value_column or next((plain[key] for key in _VALUE_KEYS if key in plain), None)
+    naming = options.name_column or [plain[key] for key in NAME_COLUMNS.split() if key in plain][:1]
+    value = options.value_column or next(
+        (plain[key] for key in VALUE_COLUMNS.split() if key in plain), None
+    )
     if options.layout == "wide" or not naming or value is None:
         return None
     return (tuple(naming), value) if {*naming, value} <= set(plain.values()) else None

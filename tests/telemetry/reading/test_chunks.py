@@ -6,13 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import incipient as inc
-from incipient.telemetry.reading import (
-    NotStreamableError,
-    chunks,
-    count_row_groups,
-    first_time,
-    read_chunks,
-)
+from incipient.telemetry.reading import NotStreamableError, chunks, read_chunks
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 START = np.datetime64("2024-03-10", "ns")
@@ -45,14 +39,12 @@ def test_chunks_join_to_the_whole(tmp_path, monkeypatch, layout, name):
     assert all(part.channels == whole.channels for part in parts)
     assert parts[-1].labels == whole.labels == {"mode": ("ON", "SAFE", "OFF")}
     assert_array_equal(np.vstack([part.values for part in parts]), whole.values)
-    assert first_time(path) == (None if layout == "untimed" else START)
     if layout != "untimed":
         assert_array_equal(np.concatenate([part.time for part in parts]), whole.time)
 
 
-def test_row_groups(tmp_path, write):
+def test_row_groups(tmp_path):
     frame("wide").to_parquet(tmp_path / "x", row_group_size=300)
-    assert (count_row_groups(tmp_path / "x"), count_row_groups(write("a\n1\n"))) == (3, None)
     parts = list(read_chunks(tmp_path / "x", row_groups=range(1, 3), channels=["b"]))
     assert_array_equal(
         np.vstack([p.values for p in parts]), inc.read(tmp_path / "x").values[100:, 1:2]

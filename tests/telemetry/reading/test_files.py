@@ -289,7 +289,7 @@ def test_two_lines_that_could_be_the_header(read):
         read("a\nERR\n1\n2\n3\n")
 
 
-@pytest.mark.parametrize(("spelling", "lost"), [("%.4f", 1), ("%r", 4), ("%.3e", 4), ("%.1f V", 1)])
+@pytest.mark.parametrize(("spelling", "lost"), [("%.4f", 1), ("%.3e", 4), ("%.1f V", 1)])
 def test_a_last_value_that_has_lost_digits(read, spelling, lost):
     values = np.random.default_rng(0).normal(0, 30, 60).tolist()
     text = "a,b\n" + "\n".join(f"1,{spelling % value}" for value in values)

@@ -1,13 +1,14 @@
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import incipient as inc
-from incipient.telemetry.reading import parse_time
+from incipient.telemetry.stamps import parse_stamps
 
 
 def times(*stamps):
@@ -47,7 +48,6 @@ SPELLINGS = {
     ("text", "meant"), [(t, m) for m, texts in SPELLINGS.items() for t in texts]
 )
 def test_spellings(read, text, meant):
-    assert parse_time(text) == np.datetime64(meant)
     assert_array_equal(read(table([text])).time, times(meant))
 
 
@@ -59,8 +59,6 @@ def test_spellings(read, text, meant):
      "2024-03-20 10:00 CST", "10:00:00", "", "soon", "12345", "２０２４-03-20"],
 )  # fmt: skip
 def test_what_is_no_time(read, text):
-    with pytest.raises(inc.InputError, match="cannot be read as a time"):
-        parse_time(text)
     content = table(["2024-03-20T00:00:00", text, "2024-03-20T00:00:02"])
     with pytest.raises(inc.InputError, match="line 3, column 1"):
         read(content)
@@ -78,7 +76,8 @@ def test_what_is_no_time(read, text):
 def test_any_moment_comes_back(moment, minutes, pattern):
     text = moment.replace(tzinfo=timezone(timedelta(minutes=minutes))).strftime(pattern)
     meant = np.datetime64(moment - timedelta(minutes=minutes))
-    assert parse_time(text) == meant == parse_time(text, time_format=pattern)
+    for stated in (None, pattern):
+        assert parse_stamps(pa.array([text]), pattern=stated).ticks.view("M8[ns]")[0] == meant
 
 
 @pytest.mark.parametrize(
@@ -136,8 +135,6 @@ def test_day_and_month(read, small_blocks):
     unclear = [f"01/02/2024 {i // 60:02}:{i % 60:02}" for i in range(600)]
     with pytest.raises(inc.InputError, match="could be swapped in '01/02/2024 00:00'"):
         read(table(unclear))
-    with pytest.raises(inc.InputError, match="could be swapped"):
-        parse_time(unclear[0])
     for meant, day_first, later in (("2024-02-01", True, "13/02"), ("2024-01-02", False, "01/13")):
         assert read(table(unclear), day_first=day_first).time[0] == np.datetime64(meant)
         assert read(table([*unclear, f"{later}/2024 00:00"])).time[0] == np.datetime64(meant)
@@ -163,7 +160,7 @@ def test_local_times_through_the_change_of_the_clocks(read, step):
 def test_a_zone_applies_only_to_times_without_an_offset(read):
     found = read(table(["2024-07-01 12:00", "2024-07-01 12:00Z"]), timezone="Europe/Berlin")
     assert_array_equal(found.time, times("2024-07-01T10", "2024-07-01T12"))
-    assert parse_time("2024-07-01 12:00", timezone="+05:30") == np.datetime64("2024-07-01T06:30")
+    assert read(table(["2024-07-01 12:00"]), timezone="+05:30").time == times("2024-07-01T06:30")
     with pytest.raises(inc.InputError, match="line 2.*Europe/Berlin"):
         read(table(["2024-03-31 02:30"]), timezone="Europe/Berlin")
 

@@ -6,27 +6,13 @@ A `Table` gives blocks of raw cells, a `Layout` turns each block into pieces of 
 `Merger` joins pieces: all of them in `read`, a few at a time in `read_chunks`.
 """
 
-from incipient.telemetry.reading.chunks import (
-    NotStreamableError,
-    count_row_groups,
-    first_time,
-    read_chunks,
-)
+from incipient.telemetry.reading.chunks import NotStreamableError, read_chunks
 from incipient.telemetry.reading.files import read
-from incipient.telemetry.reading.raw import (
-    parse_cell,
-    parse_time,
-    read_table,
-    sniff_header,
-    split_line,
-)
+from incipient.telemetry.reading.raw import parse_cell, read_table, sniff_header, split_line
 
 __all__ = [
     "NotStreamableError",
-    "count_row_groups",
-    "first_time",
     "parse_cell",
-    "parse_time",
     "read",
     "read_chunks",
     "read_table",

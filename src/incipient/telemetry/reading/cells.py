@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,10 +87,7 @@ class Channel:
         self._words = 0
         self._first_word = "", ""
         self._bad: list[tuple[Ints, str]] = []
-        self._sentinels = []
-        for text in table.options.missing:
-            with suppress(ValueError):
-                self._sentinels.append(float(text.replace(",", ".")))
+        self._sentinels = table.options.sentinels
 
     def read(self, cells: pa.Array, place: Place) -> Column:
         """The values of `cells`. `place` tells where a row of them stands in the file."""

@@ -62,24 +62,6 @@ def read_chunks(
     layout.table.findings.warn()
 
 
-def first_time(path: PathLike, **keywords: Any) -> np.datetime64 | None:
-    """The time of a file's first row, which costs only its head; None if it has no times."""
-    options = Options.of(**keywords)
-    layout = Layout(open_table(as_paths(path)[0], options, limited=False))
-    ticks = layout.clock.read(layout.table.sample) if layout.clock else ()
-    return next((np.datetime64(int(tick), "ns") for tick in ticks if tick != NO_TIME), None)
-
-
-def count_row_groups(path: PathLike) -> int | None:
-    """The number of row groups of a Parquet file; None for a file of any other kind."""
-    import pyarrow.parquet as pq
-
-    try:
-        return pq.read_metadata(path).num_row_groups
-    except (OSError, ValueError):
-        return None
-
-
 def _split(pieces: list[Piece], tick: int) -> tuple[list[Piece], list[Piece]]:
     """Ordered pieces, as their rows before `tick` and the rest."""
     before, rest = [], []

@@ -3,12 +3,12 @@
 import re
 
 from incipient.telemetry.reading.sniff import COMMENT, SUMMARY, Dialect, split
-from incipient.telemetry.reading.spelling import NONE, Kind, spell
+from incipient.telemetry.reading.spelling import NONE, Kind, Spelling, spell
 from incipient.telemetry.reading.table import Findings, quoted
 
 _LONGEST_FOOTER = 20
 _WITNESSES = 100
-# A last value with as few decimals as under this share of those before it has likely lost some.
+# A last value with as few decimals as under this share of those before it may have lost some.
 _RARE = 0.05
 
 
@@ -85,52 +85,66 @@ def _is_footer(cells: list[str], dialect: Dialect) -> bool:
 def _is_cut(last: list[str], before: list[list[str]], dialect: Dialect) -> bool | None:
     """Whether a last line with no line end is incomplete; None if it may be.
 
-    Many programs write no final line end, so the line is judged by the rows before it.
+    Many programs write no final line end. So a line counts as cut only if whatever wrote the rows
+    before it cannot have written it, and not for a value that is merely unusual.
     """
+    cell, now = last[-1], spell(last[-1])
     alike = [row[-1] for row in before if len(row) == len(last)]
     if not alike:
-        return len(last) < dialect.width
-    cell = last[-1]
+        ragged = len({*map(len, before)}) > 1 and len(last) > 1 and now.kind is Kind.NUMBER
+        return len(last) < dialect.width and (None if ragged else True)
     if cell in alike:
         return False
-    now, usual = spell(cell), [spell(other) for other in alike if other]
-    if not cell or not usual:
-        return not cell and len(alike) > 2
-    shortfall = min(len(other) for other in alike if other) - len(cell)
+    if now.kind is Kind.MISSING:
+        return None
+    filled = [other for other in alike if spell(other).kind is not Kind.MISSING]
+    usual = [spell(other) for other in filled]
+    if not usual:
+        return any(other.startswith(cell) for other in alike) and now.kind is not Kind.NUMBER
+    shortest = min(filled, key=len)
+    short = len(cell) < len(shortest)
     if all(other.kind is Kind.TIME for other in usual):
-        return shortfall > 0
+        # Some programs leave out a fraction of a second that is zero.
+        whole = now.kind is Kind.TIME and re.fullmatch(r"[.,]\d+", shortest[len(cell) :])
+        return short and (None if whole else True)
     if now.kind is not Kind.NUMBER:
-        numeric = all(other.kind is Kind.NUMBER for other in usual)
-        begun = re.fullmatch(r"[-+−.,\d]+[eE]?[-+]?|0x", cell) is not None
-        return (numeric and begun) or any(other.startswith(cell) for other in alike)
+        begun = any(other.startswith(cell) for other in alike)
+        if any(other.kind is Kind.WORD for other in usual):
+            return None if begun else False
+        return begun or re.fullmatch(r"[-+−.,\d]+[eE]?[-+]?|0x", cell) is not None
     numbers = [other for other in usual if other.digits]
     if not now.digits or not numbers:
-        return None if shortfall > 0 else False
+        return None if short else False
     if all(other.unit != now.unit and other.unit.startswith(now.unit) for other in numbers):
         return True
-    if now.unit:
-        return False
-    if now.number.endswith(now.digits) and not any(o.number.endswith(o.digits) for o in numbers):
-        return True  # it has lost its exponent
-    return _lacks_digits(now.digits, [other.digits for other in numbers])
+    return False if now.unit else _lacks_digits(now, numbers)
 
 
-def _lacks_digits(digits: str, before: list[str]) -> bool | None:
-    whole, places = _places(digits)
-    wholes, decimals = zip(*map(_places, before), strict=True)
-    as_few = sum(count <= places for count in decimals)
-    if digits[-1] in ".," and before[-1][-1] not in ".,":
+def _lacks_digits(now: Spelling, before: list[Spelling]) -> bool | None:
+    whole, places = _places(now.digits)
+    wholes, decimals = zip(*(_places(other.digits) for other in before), strict=True)
+    if now.digits[-1] in ".," and before[-1].digits[-1] not in ".,":
         return True
-    if as_few < _RARE * len(before) - 1:
+    exponent = now.number.endswith(now.digits) > any(o.number.endswith(o.digits) for o in before)
+    # Only a fixed format pads with zeros, and it would have written the last value as long.
+    padded = any(other.digits.endswith("0") for other in before)
+    if padded and len(before) > 2 and len(set(decimals)) == 1 and decimals[0]:
+        return places < decimals[0] or exponent
+    if not places and len(before) > 4 and whole < min(wholes) and _continues(now.digits, before):
         return True
-    if not as_few and len(before) > 2 and (len(set(decimals)) == 1 or min(decimals) > places + 2):
-        return True
-    if places:
+    rare = sum(count <= places for count in decimals) < _RARE * len(before)
+    return None if exponent or rare or (not places and whole < min(wholes[-5:])) else False
+
+
+def _continues(digits: str, before: list[Spelling]) -> bool:
+    """Whether these are the first digits of what a moving series would do next: 138 after 1370."""
+    wholes = [re.split("[.,]", other.digits)[0] for other in before[-10:]]
+    plain = all(re.fullmatch(r"[0-9]{1,20}", text) for text in (digits, *wholes))
+    if not plain or len({other.digits for other in before}) < 3:
         return False
-    # 999 may follow 1000, but 138 does not follow 1370.
-    if len(before) > 4 and whole < min(wholes) and before[-1][0] == digits[0]:
-        return True
-    return None if whole < min(wholes[-5:]) or (not as_few and len(before) > 2) else False
+    recent, scale = list(map(int, wholes)), 10 ** (len(wholes[-1]) - len(digits))
+    reach = max(recent) - min(recent)
+    return (recent[-1] - reach) // scale <= int(digits) <= (recent[-1] + reach) // scale
 
 
 def _places(digits: str) -> tuple[int, int]:

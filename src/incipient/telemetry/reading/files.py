@@ -202,7 +202,10 @@ def choose_channels(
     if options.channels is None:
         for keyword, names in (("ignore", options.ignore), ("enumerations", options.enumerations)):
             if unknown := [name for name in names if name not in known]:
-                findings.remark(f"{option(keyword)} names {listed(unknown)}, which is not there")
+                hint = _comma_hint(unknown, known)
+                findings.remark(
+                    f"{option(keyword)} names {listed(unknown)}, which is not there{hint}"
+                )
     else:
         timing = {
             one.table.names[i]
@@ -214,6 +217,7 @@ def choose_channels(
         present = set(found)
         if absent := [name for name in wanted if name not in present]:
             has = listed(dict.fromkeys(name for name in offered if name not in timing))
+            has += _comma_hint(absent, known)
             raise InputError(f"{findings.source} has no channel {listed(absent)}; it has {has}")
         found = wanted
     if not found:
@@ -221,3 +225,11 @@ def choose_channels(
             f"{findings.source} has no channels to read among {listed(layouts[0].table.names)}"
         )
     return found
+
+
+def _comma_hint(absent: Sequence[str], known: Iterable[str]) -> str:
+    """Advice for a name that a list on the command line has split."""
+    split = sorted(name for name in known if name.partition(",")[0].strip() in absent)
+    return (
+        f"; a name with a comma needs double quotes of its own: '\"{split[0]}\"'" if split else ""
+    )

@@ -21,12 +21,12 @@ from incipient.telemetry.shapes import as_numpy, groups, is_filled
 from incipient.telemetry.stamps import NO_TIME
 
 # Each list is in order of preference.
-_NAME_COLUMNS = (
+NAME_COLUMNS = (
     "field parameter parametername param paramname mnemonic channel channelname name metric signal "
     "variable item itemname sensor point tag key series measurement parameterid channelid "
     "sensorid id"
 )
-_VALUE_COLUMNS = (
+VALUE_COLUMNS = (
     "value engvalue engineeringvalue calibratedvalue val eu reading wert valeur rawvalue"
 )
 _INFLUX_COLUMNS = {"", "result", "table", "_start", "_stop", "_time", "_value", "_field"}
@@ -99,12 +99,12 @@ class Layout:
         if options.layout == "wide" or not (asked or self.clock):
             return [], -1
         naming = [table.position(name, "name_column") for name in options.name_column or ()]
-        values = self._called(_VALUE_COLUMNS)
+        values = self._called(VALUE_COLUMNS)
         if options.value_column is not None:
             values = [table.position(options.value_column, "value_column")]
         rest = [i for i in self._others if table.examples(i) and not self._is_aside(i)]
         if not naming and (values or asked):
-            called = self._called(_NAME_COLUMNS)
+            called = self._called(NAME_COLUMNS)
             naming = [i for i in called if self._is_text(i) or asked or len(rest) == 2][:1]
         if len(rest) == 2 or (asked and not naming):
             texts = [i for i in rest if i not in values[:1] and self._is_text(i)][:1]

@@ -4,6 +4,7 @@ import codecs
 import dataclasses
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -136,6 +137,15 @@ class Options:
     @cached_property
     def chosen(self) -> frozenset[str]:
         return frozenset(self.channels or ())
+
+    @cached_property
+    def sentinels(self) -> list[float]:
+        """The numbers among `missing`."""
+        numbers = []
+        for text in self.missing:
+            with suppress(ValueError):
+                numbers.append(float(text.replace(",", ".")))
+        return numbers
 
     def size_limit(self, packed: int | None = None) -> int:
         """The most bytes that may be held in memory, or be unpacked from `packed` bytes."""

@@ -8,17 +8,15 @@ import pyarrow as pa
 
 from incipient._types import PathLike
 from incipient.errors import InputError
-from incipient.telemetry.epochs import EPOCHS, parse_counts, split_count, unix_format
 from incipient.telemetry.reading.cells import Channel, group_cells, without_missing
 from incipient.telemetry.reading.clock import Clock, holds_times
 from incipient.telemetry.reading.files import as_paths
 from incipient.telemetry.reading.formats import open_table
-from incipient.telemetry.reading.options import WHITESPACE, Options, check_width, option
+from incipient.telemetry.reading.options import WHITESPACE, Options, check_width
 from incipient.telemetry.reading.sniff import NO_SEPARATOR, header_cells, split
 from incipient.telemetry.reading.spelling import BOOLEANS, Kind, Marks, spell, trim
 from incipient.telemetry.reading.table import Block, Table, quoted
-from incipient.telemetry.stamps import NO_TIME, match_stamp, parse_stamps
-from incipient.telemetry.zones import LocalClock
+from incipient.telemetry.stamps import NO_TIME
 
 
 def read_table(path: PathLike, **keywords: Any) -> pa.Table:
@@ -118,37 +116,3 @@ def parse_cell(text: str, *, decimal: str = ".") -> tuple[float | str, str]:
     for old, new in marks.replacements(number, group):
         number = number.replace(old, new)
     return float(number), spelling.unit
-
-
-def parse_time(
-    text: str,
-    *,
-    time_format: str | None = None,
-    timezone: str | None = None,
-    day_first: bool | None = None,
-) -> np.datetime64:
-    """One stamp or Unix time as datetime64[ns] in UTC. The keywords are those of `read`."""
-    name, text = Options.of(time_format=time_format).time_format, trim(text)
-    if name in (None, "unix") and (count := split_count(text)):
-        name = unix_format(count[0])
-    cells = pa.array([text.encode("utf-8", "replace")], pa.string())
-    if name in EPOCHS:
-        ticks, local = parse_counts(cells, name), name in ("excel", "matlab")
-    else:
-        pattern = name if name and "%" in name else None
-        stamps = parse_stamps(cells, day_first=day_first, pattern=pattern)
-        if stamps.ticks[0] == NO_TIME and day_first is None and match_stamp(text):
-            by_day, by_month = (parse_stamps(cells, day_first=order) for order in (True, False))
-            readings = {int(by_day.ticks[0]), int(by_month.ticks[0])} - {NO_TIME}
-            if len(readings) > 1:
-                raise InputError(
-                    f"day and month could be swapped in {quoted(text)}; "
-                    "set day_first (--day-first or --month-first)"
-                )
-            stamps = by_month if by_day.ticks[0] == NO_TIME else by_day
-        ticks, local = stamps.ticks, bool(stamps.local[0])
-    if timezone and local and ticks[0] != NO_TIME:
-        ticks = LocalClock(timezone).to_utc(ticks)[0]
-    if ticks[0] == NO_TIME:
-        raise InputError(f"{quoted(text)} cannot be read as a time; check {option('time_format')}")
-    return np.datetime64(int(ticks[0]), "ns")

@@ -1,0 +1,31 @@
+"""Flags, and kinds of value, that several commands share."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+# Whoever opens the file says what is wrong with it, and may go on with the others.
+PATH = click.Path(path_type=Path, readable=False)
+# A name in double quotes, or else up to the next comma that is not in brackets.
+_NAME = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?:,|$)|((?:\([^()]*\)|\[[^][]*\]|[^,])+),?')
+
+jobs_option = click.option(
+    "--jobs", type=int, default=-1, metavar="N", help="Threads; by default all CPUs."
+)
+
+
+def split_names(given: Iterable[str]) -> list[str]:
+    """The names in lists such as `vbat,temp (panel, +X),"rpm, wheel 1"`."""
+    found = (pair for text in given for pair in _NAME.findall(text))
+    names = (quoted.replace('""', '"') or bare.strip() for quoted, bare in found)
+    return [name for name in names if name]
+
+
+def conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    """The callback of a repeatable flag that takes COLUMN=VALUE."""
+    parts = [text.partition("=") for text in given]
+    if not all(equals for _, equals, _ in parts):
+        raise click.BadParameter("give it as COLUMN=VALUE")
+    return {name.strip(): value.strip() for name, _, value in parts}
