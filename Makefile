@@ -1,16 +1,21 @@
+# docs/building.md says what each target is for.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 CXX_FILES := $(shell find csrc -name '*.cpp' -o -name '*.hpp')
+PYTEST := -m pytest -q
+SERIAL_BLAS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test lint format clean
+.PHONY: demo test lint format fuzz asan tsan valgrind packages oldest clean
+# Several targets install into the one environment.
+.NOTPARALLEL:
 
 demo: $(VENV)/with-plot
 	$(BIN)/incipient demo --out incipient-demo
 
 test: $(VENV)/with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+	$(SERIAL_BLAS) $(BIN)/python $(PYTEST) -n auto $(TESTS)
 
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -23,15 +28,32 @@ format: $(VENV)/with-lint
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CXX_FILES)
 
+fuzz: $(VENV)/with-test
+	INCIPIENT_FUZZ=$(or $(INCIPIENT_FUZZ),50) $(SERIAL_BLAS) $(BIN)/python $(PYTEST) -n auto tests/fuzz
+
+asan tsan: $(VENV)/with-test
+	$(SERIAL_BLAS) .ci/sanitize $@ $(BIN)/python $(TESTS)
+
+valgrind: $(VENV)/with-test
+	$(SERIAL_BLAS) valgrind -q --tool=none $(BIN)/python $(PYTEST) tests/test_native.py tests/fixtures \
+	    --widest-isa=avx2
+
+packages: $(VENV)/tools
+	$(SERIAL_BLAS) .ci/packages $(BIN)/python
+
+oldest: $(VENV)/tools
+	$(SERIAL_BLAS) .ci/oldest $(BIN)/python $(TESTS)
+
 clean:
 	rm -rf $(VENV) build dist incipient-demo
 
 $(VENV)/tools:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q meson-python ninja pybind11 Cython scipy
+	$(BIN)/python -m pip install -q build meson-python ninja pybind11 Cython scipy
 	touch $@
 
-# An editable install with one extra. It recompiles on import when the C++ has changed.
+# An editable install with one extra. It recompiles on import when the C++ has changed, so the
+# build tools must stay in the environment.
 $(VENV)/with-%: $(VENV)/tools pyproject.toml
 	$(BIN)/python -m pip install -q --no-build-isolation -e '.[$*]' \
 	    $(if $(WERROR),--config-settings=setup-args=-Dwerror=true)

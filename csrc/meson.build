@@ -39,7 +39,7 @@ py.extension_module(
   include_directories: headers,
   dependencies: [dependency('pybind11', include_type: 'system'), threads],
   link_whole: kernels,
-  override_options: ['optimization=2'],
+  override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
   install: true,
   subdir: 'incipient/_native',
 )
