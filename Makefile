@@ -34,9 +34,11 @@ fuzz: $(VENV)/with-test
 asan tsan: $(VENV)/with-test
 	$(SERIAL_BLAS) .ci/sanitize $@ $(BIN)/python $(TESTS)
 
+# Valgrind's CPU has no AVX-512, and stops at any instruction that it lacks.
 valgrind: $(VENV)/with-test
-	$(SERIAL_BLAS) valgrind -q --tool=none $(BIN)/python $(PYTEST) tests/test_native.py tests/fixtures \
-	    --widest-isa=avx2
+	valgrind -q --tool=none $(BIN)/python -c \
+	    'from incipient._native import instruction_sets as s; print(*s()); assert "avx512" not in s()'
+	$(SERIAL_BLAS) valgrind -q --tool=none $(BIN)/python $(PYTEST) tests/fixtures
 
 packages: $(VENV)/tools
 	$(SERIAL_BLAS) .ci/packages $(BIN)/python

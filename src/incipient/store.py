@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -26,7 +27,7 @@ _MOST_DOCUMENT_BYTES = 2**26
 _MOST_ARRAYS = 200_000
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError),
-    *(EOFError, SyntaxError, OSError, zipfile.BadZipFile, zlib.error),
+    *(EOFError, SyntaxError, tokenize.TokenError, OSError, zipfile.BadZipFile, zlib.error),
 )
 
 T = TypeVar("T")
@@ -42,6 +43,9 @@ def load(path: PathLike) -> Any:
     def build(document: dict[str, Any], arrays: list[np.ndarray]) -> Any:
         estimator = decode(Any, document["estimator"], arrays)
         estimator._restore(decode(estimator._Learned, document["learned"], arrays))
+        if hasattr(estimator, "monitor"):
+            # Each record has checked itself. Scoring no rows shows that they also fit each other.
+            estimator.monitor().flush()
         return estimator
 
     return _read(path, "model", build)

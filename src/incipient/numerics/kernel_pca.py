@@ -44,6 +44,7 @@ class Axes:
                 self.width if self.kernel.degree == 1 else (self.width + 1) * (self.width + 2) // 2
             )
         expect_shape(self.weights, None, terms)
+        expect(self.kernel.coef0 >= 0, "the kernel has a feature space")
         expect(0 < len(self) <= core.subspace.MOST_WINDOW_ROWS, "there are a few axes")
 
     def __len__(self) -> int:
