@@ -16,16 +16,16 @@ from incipient._text import listed
 from incipient._types import Floats, Ints, PathLike
 from incipient.detection.dynamics import MOST_LAGS
 from incipient.detection.fitting import fit_model
-from incipient.detection.grid import NO_ROWS
+from incipient.detection.grid import NO_ROWS, find_breaks
 from incipient.detection.method import History, Reference
 from incipient.detection.model import Model
 from incipient.detection.monitor import Monitor
-from incipient.detection.nominal import Nominal, as_stretches
+from incipient.detection.nominal import Nominal, as_stretches, long_gap
 from incipient.detection.plan import Plan
 from incipient.detection.result import Result
 from incipient.detection.scoring import Position, score_rows
 from incipient.detection.sizing import automatic_window
-from incipient.errors import InputError
+from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_choice, as_count, as_fraction
 from incipient.telemetry.cleaning import Cleaning
 from incipient.telemetry.frames import as_telemetry
@@ -184,6 +184,11 @@ class Detector(BaseEstimator):
         model, telemetry = self._fitted, as_telemetry(X)
         values = model.schema.match(telemetry)
         time = None if telemetry.time is None else telemetry.time.view(np.int64)
+        if model.max_gap is None and find_breaks(time, long_gap([time], None)).size:
+            warn(
+                "the telemetry has long gaps, which windows will span because the nominal data had "
+                "no times to judge them by: fit with times, or with max_gap"
+            )
 
         def parts(advance: _progress.Advance) -> Iterator[Result]:
             done = 0

@@ -8,7 +8,7 @@ import numpy as np
 from incipient._types import Bools, Ints
 from incipient.detection.nominal import Nominal
 from incipient.detection.plan import Plan
-from incipient.errors import InputError
+from incipient.errors import InputError, warn
 from incipient.telemetry.spans import Span
 
 FEWEST_WINDOWS = 4
@@ -45,6 +45,11 @@ class Coverage:
         min_samples = _min_samples(plan, window_rows, sizes)
         valid, rows = sizes >= min_samples, int(before[-1])
         independent = _count_windows(plan, nominal, window_rows, rows, start[valid], stop[valid])
+        if not plan.window.timed and (longest := int((stop - start).max())) < 0.8 * window_rows:
+            warn(
+                f"no nominal stretch fills a window of {plan.window}, so fuller windows may alarm "
+                f"more often than asked: use a window of about {longest} rows, or a duration"
+            )
         # Windows cut short by the start of the history would be scored on few rows: leave them out
         # where enough others remain.
         full = valid & (stop - start >= 0.9 * window_rows)
@@ -76,6 +81,7 @@ def _count_windows(
     fewest = FEWEST_WINDOWS if plan.calibrated else 1
     needed = max(fewest * window_rows, _FEWEST_ROWS if plan.calibrated else 2)
     if min(nominal.rows, 2 * covered, 4 * usable) < needed:
+        needed = max(needed, fewest * nominal.convert(plan.window, timed=False).size)
         lacking = ""
         if nominal.rows >= needed:
             lacking = (

@@ -44,16 +44,12 @@ class Nominal:
             parts = [part.select(channel_names(channels, given)) for part in parts]
         schema = Schema.learn(parts)
         times = [None if part.time is None else part.time.view(np.int64) for part in parts]
-        gap = _long_gap(times, max_gap)
+        gap = long_gap(times, max_gap)
         frames = [
             Frame(schema.match(part), time, 0, find_breaks(time, gap))
             for part, time in zip(parts, times, strict=True)
         ]
-        present = sum(Windows.whole(frame.values).channel_moments().size[0] for frame in frames)
-        if empty := [schema.channels[j] for j in np.flatnonzero(np.equal(present, 0))]:
-            raise InputError(
-                f"channel {listed(empty)} has no values in the nominal data: leave it out"
-            )
+        _check_ranges(frames, schema.channels)
         return cls(schema, given, frames, gap)
 
     @cached_property
@@ -115,6 +111,18 @@ class Nominal:
         return np.concatenate(starts), stop
 
 
+def _check_ranges(frames: list[Frame], names: list[str]) -> None:
+    found = np.array([Windows.whole(frame.values).channel_moments() for frame in frames])[:, :, 0]
+    lowest, highest = np.fmin.reduce(found[:, 3]), np.fmax.reduce(found[:, 4])
+    if empty := [names[j] for j in np.flatnonzero(np.isnan(lowest))]:
+        raise InputError(f"channel {listed(empty)} has no values in the nominal data: leave it out")
+    if tiny := [
+        names[j]
+        for j in np.flatnonzero((lowest < highest) & (highest - lowest < 1 / LARGEST_VALUE))
+    ]:
+        raise InputError(f"channel {listed(tiny)} varies by less than 1e-140: use a smaller unit")
+
+
 def channel_names(wanted: Sequence[Any], names: list[str]) -> list[str]:
     """Channels given by name or position, as names."""
     wanted = [wanted] if isinstance(wanted, str | int) else list(wanted)
@@ -142,7 +150,8 @@ def _is_list_of_stretches(data: Any) -> bool:
     return isinstance(first, Telemetry) or not (np.isscalar(first) or first is None)
 
 
-def _long_gap(times: list[Ints | None], setting: SpanLike | None) -> int | None:
+def long_gap(times: list[Ints | None], setting: SpanLike | None) -> int | None:
+    """In nanoseconds: as set, or from the usual interval; None without times."""
     if setting is not None:
         span = Span.parse(setting, "max_gap")
         if not span.timed:

@@ -129,6 +129,8 @@ def _screen(values: Floats, names: list[str], drop_wild: bool) -> tuple[Floats, 
     for j, name in enumerate(names):
         channel = np.ascontiguousarray(values[:, j])
         wild = (np.abs(channel) > LARGEST_VALUE) & np.isfinite(channel)
+        if 2 * wild.sum() > len(channel):
+            raise InputError(f"channel {name!r} is mostly beyond 1e140: use a larger unit")
         if drop_wild:
             wild |= wild_values(np.where(wild, np.nan, channel))
         if wild.any():

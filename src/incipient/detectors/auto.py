@@ -26,7 +26,7 @@ _QUICK, _QUICKEST, _SHAPE, _FAINT, _FAINTEST = 20, 10, 48, 75, 1200
 _WINDOWS_FOR_QUICK, _WINDOWS_FOR_SHAPE, _WINDOWS_FOR_FAINT = 20, 20, 40
 # A shift in level is by far the commonest fault, so the quick test for it gets this many parts of
 # the false-alarm rate where every other gets one.
-_SHIFT_WEIGHT = 3.0
+_SHIFT_WEIGHT = 5.0
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -33,7 +33,8 @@ class _Series(Reference):
 
     variant: ClassVar[str] = "residuals"
     hints: ClassVar[dict[str, str]] = {"shift": "shift", "noise": "spread", "stillness": "spread"}
-    belief: ClassVar[Belief] = Belief(least=2)  # as for the square of a normal deviate
+    # The square of a normal deviate has a scale of 2. Real channels stray further than that.
+    belief: ClassVar[Belief] = Belief(least=3)
     tame: ClassVar[tuple[str, ...]] = ("stillness",)
     needs_no_level: ClassVar[bool] = True
 
