@@ -14,7 +14,7 @@ from incipient.telemetry.reading.options import Options, check_width, option, to
 from incipient.telemetry.reading.spelling import Kind
 from incipient.telemetry.reading.table import Findings
 from incipient.telemetry.reading.units import common_unit, rescale
-from incipient.telemetry.series import Telemetry
+from incipient.telemetry.series import Telemetry, as_times
 
 
 class Merger:
@@ -57,10 +57,12 @@ class Merger:
                 ]
                 core.preparation.interleave(some, values, first, threads)
         named = list(names) != [str(i) for i in range(len(names))]
-        stamps = None if time is None else time.view("datetime64[ns]")
-        return Telemetry(
-            values, names if named else None, stamps, labels=self._labels, units=self._units
-        )
+        joined = Telemetry(values, names if named else None, labels=self._labels, units=self._units)
+        if time is not None:
+            # Merged times are in order, and are spared a second check.
+            stamps = time.view("datetime64[ns]")
+            joined.time = stamps if merge else as_times(stamps, len(stamps))
+        return joined
 
     def _allocate(self, rows: int, channels: int) -> Floats:
         if 8 * rows * channels > self.options.size_limit():

@@ -22,7 +22,7 @@ from incipient.telemetry.reading.table import (
     plain,
 )
 
-BLOCK_CELLS = 1 << 20
+BLOCK_CELLS = 1 << 21
 _LEAST_BLOCK_ROWS = 1024
 
 
