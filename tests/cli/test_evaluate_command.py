@@ -125,3 +125,9 @@ def test_the_published_smap_table(public_data):
     telemetry = inc.Telemetry(np.zeros(9000))
     ranges = read_labels(public_data / "smap" / "labels.csv", telemetry, where={"channel": "A-1"})
     assert ranges.tolist() == [[4690, 4775]]
+
+
+@pytest.mark.parametrize("flags", ["--ignore anomaly", "--channels a,b"])
+def test_the_flags_of_fit_may_be_repeated(cli, case, flags):
+    done = cli(*case.command, "anomaly", "--json", *flags.split())
+    assert json.loads(done.out)["detected"] == case.wanted["detected"] == 2

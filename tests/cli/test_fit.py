@@ -92,7 +92,7 @@ def test_a_closed_pipe_is_not_an_alarm(nominal):
 def test_real_files(cli, public_data, tmp_path):
     model, scores, tep = tmp_path / "m", tmp_path / "scores.csv", public_data / "tep"
     kl = "--method", "decomposed-kl", "--window", 20
-    assert cli("fit", tep / "d00.dat", "--transpose", *kl, "-o", model).status == 0
+    assert cli("fit", tep / "d00.dat", *kl, "-o", model).status == 0
     assert cli("score", model, tep / "d01_te.dat", "-o", scores).status == 0
     assert np.mean(pd.read_csv(scores).query("start >= 160").alarm) > 0.99
     pump, photodiodes = public_data / "skab", public_data / "opssat-webmust/I_PD_THETA.csv"
@@ -103,3 +103,58 @@ def test_real_files(cli, public_data, tmp_path):
         assert cli("fit", history, "-o", model).status == 0
         assert cli("score", model, later, "-o", scores).status == 0
         assert pd.read_csv(scores).valid.mean() > 0.9
+
+
+KL = "--method", "decomposed-kl", "--window", 20
+
+
+def test_history_may_mix_folders_and_files_with_and_without_times(cli, nominal, tmp_path):
+    (folder := tmp_path / "runs").mkdir()
+    np.save(folder / "a.npy", signal(1000, 1))
+    pd.DataFrame(signal(500, 2), columns=NAMES)[NAMES[::-1]].to_csv(folder / "b.csv", index=False)
+    (folder / "c.csv").touch()
+    done = cli("fit", folder, nominal, *KL, "-o", tmp_path / "m")
+    assert "4,500 nominal rows" in done.out and "c.csv is empty, and was skipped" in done.err
+    assert inc.load(tmp_path / "m").channels_ == list(NAMES)
+
+
+def test_a_channel_that_one_stretch_lacks_is_not_dropped_in_silence(cli, nominal, tmp_path):
+    pd.DataFrame(signal(500, 2), columns=NAMES).assign(more=1).to_csv(tmp_path / "b", index=False)
+    done = cli("fit", nominal, tmp_path / "b", "-o", tmp_path / "m")
+    assert done.status == 2 and "only one has 'more'" in done.err
+
+
+def test_a_table_with_a_line_for_each_channel_is_turned(cli, tmp_path):
+    path, model = tmp_path / "lying.dat", tmp_path / "m"
+    noise = np.random.default_rng(0).normal(size=(40, 200))
+    np.savetxt(path, noise)
+    assert "on 200 channels" in cli("fit", path, "--method", "limits", "-o", model).out
+    np.savetxt(path, noise + 50 * np.arange(40)[:, None])
+    flags = "--method", "limits", "-o", model
+    assert "on 200 channels" in cli("fit", path, "--no-transpose", *flags).out
+    fitted, scored = cli("fit", path, *flags), cli("score", model, path)
+    assert "on 40 channels" in fitted.out and scored.status == 0
+    assert all("40 lines was taken to be a channel" in done.err for done in (fitted, scored))
+
+
+def test_names_with_commas_can_be_listed(cli, tmp_path):
+    odd = {"temp, panel": 1.5, "sun (x, y)": 2.5, '=a "b"': 3.5}
+    path = write(tmp_path / "n.csv", signal(1000, 0), **odd)
+    fit = "fit", path, *KL, "-o", tmp_path / "m"
+    assert "needs double quotes" in cli(*fit, "--channels", "temp, panel").err
+    assert cli(*fit, "--ignore", '"temp, panel", sun (x, y),=a "b"').status == 0
+    assert inc.load(tmp_path / "m").channels_ == list(NAMES)
+
+
+@pytest.mark.parametrize("output", ["-", "scores.xlsx"])
+def test_scores_are_not_written_under_a_misleading_name(cli, nominal, output, monkeypatch):
+    monkeypatch.chdir(nominal.parent)
+    cli("fit", nominal, *KL, "-o", "m")
+    assert cli("score", "m", nominal, "-o", output).status == 2
+    assert sorted(path.name for path in nominal.parent.iterdir()) == ["m", "nominal.csv"]
+
+
+def test_a_dash_is_standard_input(tmp_path):
+    command = [sys.executable, "-m", "incipient", "fit", "-", "-o", tmp_path / "m"]
+    done = subprocess.run(command, input=b"a,b\n1,2\n3,x\n5,6\n", capture_output=True)
+    assert done.stderr.startswith(b"error: /dev/stdin, line 3, column 2")

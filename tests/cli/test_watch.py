@@ -231,3 +231,18 @@ def test_survives_a_kill_a_signal_and_a_closed_pipe(watch, model, tmp_path):
             (tmp_path / "copy").write_bytes((tmp_path / "state").read_bytes())
     found += watch(CSV, "--state", tmp_path / "copy").lines
     assert distinct(found) == expected
+
+
+def test_a_value_cut_off_by_the_end_of_the_feed_is_not_scored(watch):
+    text = FRAME[:120].to_csv(float_format="%.4f")
+    done = watch(text[:-3])
+    assert "line 121 is skipped: the feed is cut off" in done.err
+    assert done.lines == watch(text[: text.rindex("\n", 0, -1) + 1]).lines
+
+
+def test_rows_from_cosmos_may_stop_at_their_last_value(watch):
+    lines = [f"TARGET,PACKET,time,{','.join(NAMES)}"]
+    for stamp, (first, *rest) in zip(DATA.time, DATA.values.tolist(), strict=True):
+        lines += [f"SAT,EPS,{stamp},{first}", f"SAT,TCS,{stamp},,{','.join(map(str, rest))}"]
+    done = watch("\n".join(lines) + "\n")
+    assert (done.err, done.scores) == ("", scores(DATA))

@@ -12,10 +12,11 @@ from incipient._atomic import write_atomically
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import PathLike
+from incipient.archives.paths import list_files, rereadable
 from incipient.archives.pieces import Pieces, stitched, streamed
 from incipient.archives.planning import plan_parts
 from incipient.archives.runners import Runner
-from incipient.archives.series import as_series, list_files, nothing_to_score, rereadable
+from incipient.archives.series import as_series, nothing_to_score
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError, examine, probe
 from incipient.archives.summary import Summary
 from incipient.detection.base import Detector
@@ -28,6 +29,8 @@ from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry
 
 _MOST_WARNINGS = 20
+# Scores under one of these names would be CSV all the same, which no program would expect.
+_OTHER_FORMATS = (".xlsx", ".xls", ".json", ".jsonl", ".html", ".npy", ".npz", ".h5", ".feather")
 
 
 def score_files(
@@ -105,6 +108,8 @@ class Job:
             raise InputError(f"a fitted detector is needed, not {detector!r:.60}")
         reading = {key: value for key, value in reading.items() if value is not None}
         Options.of(**reading)
+        if str(outputs[0]).lower().endswith(_OTHER_FORMATS):
+            raise InputError(f"cannot write {outputs[0]}: scores are .csv, .csv.gz or .parquet")
         paths = list_files(files)
         taken = {path.resolve() for path in paths}
         for target in (Path(path).resolve() for path in outputs if path is not None):

@@ -18,7 +18,12 @@ from incipient.telemetry.reading import NotStreamableError, read, read_chunks
 from incipient.telemetry.reading.formats import open_table
 from incipient.telemetry.reading.layout import Layout
 from incipient.telemetry.reading.options import Options, option
-from incipient.telemetry.reading.table import NoRowsError
+from incipient.telemetry.reading.table import (
+    NoRowsError,
+    Table,
+    lies_on_its_side,
+    turned,
+)
 from incipient.telemetry.reading.typed import ParquetTable
 from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry
@@ -165,13 +170,13 @@ def probe(
     (number, path), log = given, Log()
     try:
         with collecting_warnings():  # reading it will give them again
-            return _probe(schema, reading, number, path), log
+            return _probe(schema, reading, number, path, log), log
     except (InputError, OSError) as error:
         _note_fault(log, path, error)
         return None, log
 
 
-def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path) -> Source:
+def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path, log: Log) -> Source:
     keywords = {"channels": schema.channels if schema.named else None} | reading
     if numbered := [name for name in schema.labels if has_numbered_labels(schema, name)]:
         keywords["enumerations"] = [*Options.of(**reading).enumerations, *numbered]
@@ -180,6 +185,9 @@ def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path) -> 
     table, clock = layout.table, layout.clock
     if not len(table.sample):
         layout.check_rows()
+    if clock is None and _has_a_line_for_each(schema, table, reading):
+        log.warnings[turned(path, len(schema.channels))] = None
+        return _probe(schema, reading | {"transpose": True}, number, path, log)
     first = None
     if clock is not None:
         ticks = clock.read(table.sample)
@@ -211,6 +219,19 @@ def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path) -> 
         groups = tuple(metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
     relative = clock is not None and clock.relative
     return Source(path, number, schema, keywords, first, relative, layout.long, groups)
+
+
+def _has_a_line_for_each(schema: Schema, table: Table, reading: dict[str, Any]) -> bool:
+    """Whether a bare table fits the model's channels only once it is transposed."""
+    told = "transpose" in reading or reading.get("channels") or reading.get("ignore")
+    width, lines = len(schema.channels), 0
+    if told or table.named or isinstance(table, ParquetTable):
+        return False
+    if lies_on_its_side(width, len(table.names)):
+        with closing(table.blocks([0])) as blocks:
+            while lines <= width and (block := next(blocks, None)):
+                lines += len(block)
+    return lines == width
 
 
 def examine(source: Source) -> tuple[Source | None, Log]:

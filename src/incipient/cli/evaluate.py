@@ -9,9 +9,9 @@ import click
 import numpy as np
 
 from incipient._text import listed
-from incipient.cli.options import PATH, conditions, jobs_option
+from incipient.cli.options import INPUT, PATH, conditions, jobs_option
 from incipient.cli.paths import load_detector
-from incipient.cli.reading import reading_options
+from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.errors import InputError, warn
 from incipient.evaluation import Evaluation, evaluate
@@ -28,7 +28,7 @@ _SHARED_OPTIONS = ("time_format", "timezone", "day_first", "thousands")
 
 @click.command("evaluate")
 @click.argument("model", type=PATH)
-@click.argument("file", type=PATH)
+@click.argument("file", type=INPUT)
 @click.option(
     "--labels",
     required=True,
@@ -52,6 +52,7 @@ _SHARED_OPTIONS = ("time_format", "timezone", "day_first", "thousands")
 )
 @click.option("--json", "as_json", is_flag=True, help="Print every count and score as JSON.")
 @jobs_option
+@channel_options
 @reading_options
 def command(
     model: Path,
@@ -62,13 +63,21 @@ def command(
     beta: float,
     as_json: bool,
     jobs: int,
+    channels: list[str] | None,
+    ignore: list[str],
     reading: dict[str, Any],
 ) -> None:
     """Score FILE against MODEL, and compare the alarms with LABELS."""
     detector = load_detector(model, jobs)
+    # The column of labels is read even if the flags, repeated from `fit`, leave it out.
+    name = tidy_name(labels)
+    if channels and not Path(labels).exists():
+        channels = [*channels, name]
+    ignore = [column for column in ignore if tidy_name(column) != name]
+    options = Options.of(channels=channels, ignore=ignore, **reading)
     with progress_bars():
-        telemetry, findings = read_described(file, Options.of(**reading))
-        if (name := tidy_name(labels)) in telemetry.channels:
+        telemetry, findings = read_described(file, options)
+        if name in telemetry.channels:
             if labels_column or labels_where:
                 raise InputError("--labels-column and --labels-where are for a file of labels")
             if detector._fitted.schema.named and name in detector.channels_:

@@ -9,8 +9,9 @@ import numpy as np
 
 from incipient import _registry
 from incipient._text import listed
+from incipient.archives.nominal import read_stretches
 from incipient.cli.cleaning import cleaning_options
-from incipient.cli.options import PATH, jobs_option
+from incipient.cli.options import INPUT, PATH, jobs_option
 from incipient.cli.paths import check_outputs
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_touched
@@ -22,7 +23,7 @@ from incipient.telemetry.suspects import warn_of_suspects
 
 
 @click.command("fit")
-@click.argument("nominal", nargs=-1, required=True, type=PATH)
+@click.argument("nominal", nargs=-1, required=True, type=INPUT)
 @click.option("-o", "--output", required=True, type=PATH, metavar="MODEL", help="File to write.")
 @click.option(
     "--method", type=click.Choice(list(_registry.DETECTORS)), default="auto", show_default=True
@@ -71,7 +72,10 @@ def command(
     jobs: int,
     **settings: Any,
 ) -> None:
-    """Learn nominal behaviour from the NOMINAL files, and save it as a model."""
+    """Learn nominal behaviour from the NOMINAL files, and save it as a model.
+
+    A folder stands for the files in it.
+    """
     check_outputs([output], [*nominal, *(path for path, _, _ in accept)])
     detector = _registry.estimator_class(method)()
     given = {name: value for name, value in settings.items() if value is not None}
@@ -80,7 +84,7 @@ def command(
         raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
     reading |= {"channels": channels, "ignore": ignore}
     with progress_bars():
-        stretches = _stretches(nominal, reading)
+        stretches = read_stretches(nominal, **reading)
         warn_of_suspects(stretches[0])
         stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
         detector.set_params(**given | {"n_jobs": jobs}).fit(stretches)
@@ -101,14 +105,6 @@ def _setting(text: str) -> tuple[str, Any]:
     except (ValueError, TypeError, SyntaxError, RecursionError):
         parsed = value
     return name.strip().replace("-", "_"), parsed
-
-
-def _stretches(paths: tuple[Path, ...], reading: dict[str, Any]) -> list[Telemetry]:
-    """Files with times are one series; files without are separate stretches."""
-    whole = read(list(paths), **reading)
-    if whole.time is not None or len(paths) == 1:
-        return [whole]
-    return [read(path, **reading) for path in paths]
 
 
 def _between(telemetry: Telemetry, first: str, last: str) -> Telemetry:

@@ -8,7 +8,8 @@ import click
 import numpy as np
 
 from incipient._text import listed
-from incipient.cli.options import PATH
+from incipient.archives.paths import list_files
+from incipient.cli.options import INPUT
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.telemetry.reading.files import read_described
@@ -19,7 +20,7 @@ from incipient.telemetry.survey import Survey, survey
 
 
 @click.command("inspect")
-@click.argument("files", nargs=-1, required=True, type=PATH)
+@click.argument("files", nargs=-1, required=True, type=INPUT)
 @channel_options
 @reading_options
 def command(
@@ -32,7 +33,7 @@ def command(
     """
     with progress_bars():
         options = Options.of(channels=channels, ignore=ignore, **reading)
-        telemetry, findings = read_described(files, options)
+        telemetry, findings = read_described(list_files(files), options)
     for found in findings:
         if found.facts:
             say(found.source)

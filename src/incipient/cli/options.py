@@ -3,11 +3,21 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import click
 
 # Whoever opens the file says what is wrong with it, and may go on with the others.
 PATH = click.Path(path_type=Path, readable=False)
+
+
+class _Input(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert("/dev/stdin" if value == "-" else value, param, ctx)
+
+
+# Telemetry, for which a dash is standard input.
+INPUT = _Input(path_type=Path, readable=False)
 # A name in double quotes, or else up to the next comma that is not in brackets.
 _NAME = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?:,|$)|((?:\([^()]*\)|\[[^][]*\]|[^,])+),?')
 

@@ -15,6 +15,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
     """
     taken = {file.resolve() for path in inputs for file in (path, *path.rglob("*"))}
     for path in filter(None, outputs):
+        if str(path) == "-":
+            raise InputError("results cannot be written to '-': name a file")
         target = path.resolve()
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")

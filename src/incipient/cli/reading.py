@@ -45,7 +45,7 @@ _OVERRIDES = {
     "--units-line": _line("Line that gives the units; 0 for none."),
     "--data-line": _line("First line of data."),
     "--sheet": _text("NAME", "Worksheet of an .xlsx file."),
-    "--transpose": {"is_flag": True, "help": "Each row of the file is a channel."},
+    "--transpose/--no-transpose": {"help": "Whether each row of the file is a channel."},
     "--layout": _choice("wide long", "A column for each channel, or one value a row."),
     "--name-column": _list("NAMES", "Long layout: the columns that name the channel."),
     "--value-column": _text("NAME", "Long layout: the column of values."),

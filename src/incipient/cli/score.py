@@ -9,7 +9,7 @@ import click
 from incipient.archives.fleet import plan_fleet, run_fleet
 from incipient.archives.scoring import Job, runner_for
 from incipient.archives.summary import Summary
-from incipient.cli.options import PATH, jobs_option
+from incipient.cli.options import INPUT, PATH, jobs_option
 from incipient.cli.paths import check_outputs, load_detector
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_fleet, say_scores, say_touched
@@ -20,7 +20,7 @@ from incipient.integrations.dask import connected
 
 @click.command("score")
 @click.argument("model", type=PATH)
-@click.argument("files", nargs=-1, required=True, type=PATH)
+@click.argument("files", nargs=-1, required=True, type=INPUT)
 @click.option("-o", "--output", type=PATH, help="Scores of every window: .csv or .parquet.")
 @click.option("--events", "events_path", type=PATH, help="Events, as JSON.")
 @click.option("--report", "report_path", type=PATH, help="A report, as one HTML file.")

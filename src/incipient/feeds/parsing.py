@@ -52,6 +52,10 @@ class Parser:
     def has_header(self) -> bool:
         return self._records.headed
 
+    def is_cut(self, line: Line | Problem) -> bool | None:
+        """As `Records.is_cut`."""
+        return isinstance(line, Line) and self._records.is_cut(line.text)
+
     def parse(self, lines: list[Line | Problem]) -> list[Sample | Problem | FeedError]:
         """In order. A `FeedError` is the last, so that the lines before it are not lost."""
         found: list[Sample | Problem | FeedError] = []

@@ -1,16 +1,19 @@
 """Lines of JSON or of delimited text, as cells by name."""
 
 import json
+from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
 from incipient._text import listed
 from incipient.errors import InputError, collecting_warnings
 from incipient.telemetry.reading import sniff_header, split_line
+from incipient.telemetry.reading.ending import WITNESSES, is_cut
 from incipient.telemetry.reading.layout import NAME_COLUMNS, VALUE_COLUMNS
 from incipient.telemetry.reading.options import Options, option, tidy_name
 from incipient.telemetry.reading.sniff import COMMENT, header_cells
 from incipient.telemetry.reading.spelling import Kind, spell
+from incipient.telemetry.reading.table import is_from_cosmos
 from incipient.telemetry.reading.time_names import words
 from incipient.telemetry.schema import Schema
 
@@ -41,6 +44,7 @@ class Records:
         self._channels = set(schema.channels)
         self._names: list[str] = []
         self._candidate: list[str] = []  # the latest line of words
+        self._latest: deque[list[str]] = deque(maxlen=WITNESSES)
         self.separator = ""
         self.headed = self.keyed = False
         self.settled = False  # a line has been understood, so the format is known
@@ -64,11 +68,20 @@ class Records:
         if self.headed and (cells == self._names or self._takes_new_header(cells)):
             return None
         width = len(self._names)
-        if len(cells) < width and self._options.short_rows == "pad":
+        self._latest.append(cells.copy())
+        rule = self._options.short_rows
+        if len(cells) < width and (rule == "pad" if rule else is_from_cosmos(self._names)):
             cells += [""] * (width - len(cells))
         if len(cells) < width or any(cells[width:]):
             raise InputError(f"it has {len(cells)} cells where {width} are expected")
         return dict(zip(self._names, cells, strict=False))
+
+    def is_cut(self, text: str) -> bool | None:
+        """Whether a last line without a line end has lost part of a value; None if it may have."""
+        if not self._latest or COMMENT.match(text) or not text.strip():
+            return False
+        cells = split_line(text, self.separator)
+        return len(cells) == len(self._names) and is_cut(cells, self._latest, len(cells))
 
     def _json(self, text: str) -> Record:
         try:

@@ -15,7 +15,7 @@ from incipient._text import listed
 from incipient.detection.base import Detector
 from incipient.detection.result import Result
 from incipient.errors import InputError
-from incipient.feeds.lines import Lines, Problem
+from incipient.feeds.lines import Line, Lines, Problem
 from incipient.feeds.parsing import Parser, Sample
 from incipient.feeds.records import FeedError
 from incipient.feeds.replay import Replay
@@ -76,7 +76,7 @@ class Watcher:
     def finish(self) -> None:
         """The feed has ended. The state is saved before its loose ends are scored, since the next
         feed may complete them."""
-        last = self._parser.parse(self._lines.finish())
+        last = self._parser.parse([self._unless_cut(line) for line in self._lines.finish()])
         for sample in last:
             if isinstance(sample, Sample):
                 self._replay.hold_loose(sample)
@@ -96,6 +96,11 @@ class Watcher:
         if self._state is not None:
             self.monitor.save(self._state, bookmark=self._replay.bookmark)
         self._unsaved = self._failing = False
+
+    def _unless_cut(self, line: Line | Problem) -> Line | Problem:
+        if (cut := self._parser.is_cut(line)) is None:
+            _log.warning("line %d has no line end, and its last value may be cut off", line.number)
+        return Problem(line.number, "the feed is cut off in it") if cut else line
 
     def _take(self, parsed: list[Sample | Problem | FeedError]) -> None:
         for item in parsed:

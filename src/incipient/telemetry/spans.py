@@ -68,8 +68,9 @@ class Span:
 
 
 def describe_duration(nanoseconds: float) -> str:
-    """A duration in the largest unit that it fills twice."""
-    unit = next((u for u in ("d", "h", "min", "s", "ms") if nanoseconds >= 2 * _UNITS[u]), "us")
+    """A duration in the largest unit that it fills twice, or once from seconds down."""
+    least = {"d": 2, "h": 2, "min": 2, "s": 1, "ms": 1}
+    unit = next((u for u, count in least.items() if nanoseconds >= count * _UNITS[u]), "us")
     return f"{nanoseconds / _UNITS[unit]:.4g} {unit}"
 
 

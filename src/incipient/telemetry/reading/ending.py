@@ -1,13 +1,14 @@
 """The end of a text file: a footer, or a last line that was cut off."""
 
 import re
+from collections.abc import Collection
 
 from incipient.telemetry.reading.sniff import COMMENT, SUMMARY, Dialect, split
 from incipient.telemetry.reading.spelling import NONE, Kind, Spelling, spell
 from incipient.telemetry.reading.table import Findings, quoted
 
 _LONGEST_FOOTER = 20
-_WITNESSES = 100
+WITNESSES = 100
 # A last value with as few decimals as under this share of those before it may have lost some.
 _RARE = 0.05
 
@@ -16,8 +17,8 @@ def trim_ending(
     data: bytes, first_line: int, dialect: Dialect, findings: Findings, *, cut_off: bool
 ) -> bytes:
     """The last block of a file without what is not data. `cut_off` says that it is known to be."""
-    lines = data.rsplit(b"\n", _LONGEST_FOOTER + _WITNESSES)
-    kept = [lines.pop(0)] if len(lines) > _LONGEST_FOOTER + _WITNESSES else []
+    lines = data.rsplit(b"\n", _LONGEST_FOOTER + WITNESSES)
+    kept = [lines.pop(0)] if len(lines) > _LONGEST_FOOTER + WITNESSES else []
     first_line += kept[0].count(b"\n") + 1 if kept else 0
     texts = [line.decode() for line in lines]
     rows = {
@@ -45,7 +46,7 @@ def trim_ending(
     elif open_ended:
         *before, last = (rows[at] for at in order)
         unclosed = sum(text.count('"') for text in texts) % 2 == 1 == texts[-1].count('"') % 2
-        verdict = True if cut_off or unclosed else _is_cut(last, before, dialect)
+        verdict = True if cut_off or unclosed else is_cut(last, before, dialect.width)
         place = f"line {first_line + stop - 1}"
         if verdict:
             stop -= 1
@@ -82,7 +83,7 @@ def _is_footer(cells: list[str], dialect: Dialect) -> bool:
     )
 
 
-def _is_cut(last: list[str], before: list[list[str]], dialect: Dialect) -> bool | None:
+def is_cut(last: list[str], before: Collection[list[str]], width: int) -> bool | None:
     """Whether a last line with no line end is incomplete; None if it may be.
 
     Many programs write no final line end. So a line counts as cut only if whatever wrote the rows
@@ -92,7 +93,7 @@ def _is_cut(last: list[str], before: list[list[str]], dialect: Dialect) -> bool 
     alike = [row[-1] for row in before if len(row) == len(last)]
     if not alike:
         ragged = len({*map(len, before)}) > 1 and len(last) > 1 and now.kind is Kind.NUMBER
-        return len(last) < dialect.width and (None if ragged else True)
+        return len(last) < width and (None if ragged else True)
     if cell in alike:
         return False
     if now.kind is Kind.MISSING:

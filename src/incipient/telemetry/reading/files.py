@@ -229,7 +229,7 @@ def choose_channels(
 
 def _comma_hint(absent: Sequence[str], known: Iterable[str]) -> str:
     """Advice for a name that a list on the command line has split."""
-    split = sorted(name for name in known if name.partition(",")[0].strip() in absent)
+    split = sorted(n for n in known if any(part.strip() in absent for part in n.split(",")))
     return (
         f"; a name with a comma needs double quotes of its own: '\"{split[0]}\"'" if split else ""
     )

@@ -14,7 +14,7 @@ from incipient.telemetry.reading.cells import Channel, Column, group_cells, is_n
 from incipient.telemetry.reading.clock import find_clock, holds_times
 from incipient.telemetry.reading.options import MOST_COLUMNS, option, tidy_name
 from incipient.telemetry.reading.spelling import Kind, spell, trim
-from incipient.telemetry.reading.table import Block, NoRowsError, Table
+from incipient.telemetry.reading.table import Block, NoRowsError, Table, is_from_cosmos
 from incipient.telemetry.reading.time_names import CERTAIN, time_rank, words
 from incipient.telemetry.reading.units import unit_in_name
 from incipient.telemetry.shapes import as_numpy, groups, is_filled
@@ -147,7 +147,7 @@ class Layout:
         if not (is_numeric(kind) or pa.types.is_string(kind)) or holds_times(table, column):
             return True
         if name in ("TARGET", "PACKET"):
-            return {"TARGET", "PACKET"} <= set(table.names)
+            return is_from_cosmos(table.names)
         if name.endswith(("_RAW", "_MONITORING")):
             return name.rpartition("_")[0] in table.names
         if column < 3 and _ROW_NUMBERS.fullmatch(name):

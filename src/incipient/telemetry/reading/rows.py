@@ -15,7 +15,7 @@ from incipient.errors import InputError
 from incipient.telemetry.reading.options import WHITESPACE, option
 from incipient.telemetry.reading.sniff import COMMENT, Dialect, split
 from incipient.telemetry.reading.spelling import Kind, spell
-from incipient.telemetry.reading.table import Block, Table, numbered, plain, quoted
+from incipient.telemetry.reading.table import Block, Table, is_from_cosmos, numbered, plain, quoted
 from incipient.telemetry.shapes import characters, is_filled
 
 # The commonest cells that mean no value. Others take the slower way, through text.
@@ -44,7 +44,7 @@ class RowParser:
         self._short_rows = table.options.short_rows or self._usual_short_rows()
 
     def _usual_short_rows(self) -> str:
-        if {"TARGET", "PACKET"} <= set(self.table.names):  # COSMOS stops a row at its last value
+        if is_from_cosmos(self.table.names):  # which stops a row at its last value
             return "pad"
         # Yamcs leaves out an empty monitoring cell, which shifts those after it.
         shifting = any(name.endswith("_MONITORING") for name in self.table.names)

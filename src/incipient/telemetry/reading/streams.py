@@ -16,12 +16,13 @@ from typing import IO, Any
 import numpy as np
 
 from incipient import _progress
+from incipient._text import listed
 from incipient.errors import InputError
 from incipient.telemetry.reading.options import LONGEST_LINE, Options, option, too_large
 from incipient.telemetry.reading.table import GUESSED_CODE_PAGE, Findings
 
 # Large enough for PyArrow to share among threads, small enough to stay near the cache.
-BLOCK_BYTES = 8 << 20
+BLOCK_BYTES = 4 << 20
 # The last block holds at least this much, so that a footer is seen with the rows before it.
 _TAIL_BYTES = 32 << 10
 
@@ -94,7 +95,11 @@ class Source:
             if self.packing == "zip":
                 members = self.members()
                 if len(members) != 1 or members[0].flag_bits & 1:
-                    raise InputError(f"{self.path} must hold one file, with no password: unpack it")
+                    names = listed((member.filename for member in members), 3) or "nothing"
+                    raise InputError(
+                        f"{self.path} is a zip archive of {names}, and must hold one file, "
+                        "with no password: unpack the one with telemetry"
+                    )
                 file = stack.enter_context(zipfile.ZipFile(raw)).open(members[0])
             elif self.packing:
                 file = self._unpack(raw)

@@ -164,7 +164,7 @@ class Table:
 
     def doubt_shape(self, rows: int) -> None:
         """Warn of a table without a header that seems to lie on its side."""
-        if len(self.names) > max(4 * rows, 20):
+        if lies_on_its_side(rows, len(self.names)):
             self.findings.remark(
                 f"it was read as {rows:,} rows of {len(self.names):,} channels; "
                 f"if each row is a channel, set {option('transpose')}"
@@ -219,6 +219,22 @@ class Table:
             count,
             f"{place}: {problem}",
         )
+
+
+def is_from_cosmos(names: Collection[str]) -> bool:
+    return "TARGET" in names and "PACKET" in names
+
+
+def lies_on_its_side(rows: int, columns: int) -> bool:
+    return columns > max(4 * rows, 20)
+
+
+def turned(source: object, lines: int) -> str:
+    """The warning for a table that was transposed unasked."""
+    return (
+        f"{source}: each of its {lines:,} lines was taken to be a channel; "
+        "if each is a moment, set transpose to False (--no-transpose)"
+    )
 
 
 def quoted(cell: object) -> str:

@@ -1,0 +1,91 @@
+"""Files of nominal history, as the stretches that a detector is fitted on."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from incipient._text import listed
+from incipient._types import PathLike
+from incipient.archives.paths import list_files, rereadable
+from incipient.errors import InputError, collecting_warnings, warn
+from incipient.telemetry.reading import read
+from incipient.telemetry.reading.formats import open_table
+from incipient.telemetry.reading.layout import Layout
+from incipient.telemetry.reading.options import Options, option
+from incipient.telemetry.reading.table import NoRowsError, lies_on_its_side, turned
+from incipient.telemetry.series import Telemetry
+
+# How much further apart the lines of a table must lie than the values along each.
+_LINE_CONTRAST = 3
+
+
+def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list[Telemetry]:
+    """Files with dates are one stretch, and so are those of a clock that runs on through them.
+
+    Every other file is a stretch of its own. Those with names come first, as a model takes its
+    channels from the first. `reading` holds the keywords of `read`.
+    """
+    options, empty = Options.of(**reading), []
+    with rereadable(list_files(files)) as paths:
+        clocks: dict[bool | None, list[Path]] = {False: [], True: [], None: []}
+        for path in paths:
+            try:
+                with collecting_warnings():  # reading it will give them again
+                    clock = Layout(open_table(path, options)).clock
+            except NoRowsError as error:
+                empty.append(error)
+            else:
+                clocks[None if clock is None else clock.relative].append(path)
+        if len(empty) == len(paths):
+            raise empty[0]
+        dated, elapsed, untimed = clocks.values()
+        found = {dated[0]: read(dated, **reading)} if dated else {}
+        found |= _runs(elapsed, reading) if elapsed else {}
+        found |= {path: _upright(path, reading) for path in untimed}
+        order = sorted(found, key=lambda path: not found[path]._named)
+        for path in order[1:]:
+            _check_channels(f"{order[0]} and {path}", found[order[0]], found[path])
+    for reason in empty:
+        warn(f"{reason}, and was skipped")
+    return [found[path] for path in order]
+
+
+def _check_channels(sources: str, first: Telemetry, other: Telemetry) -> None:
+    if other._named and (odd := set(first.channels) ^ set(other.channels)):
+        raise InputError(
+            f"of {sources}, only one has {listed(sorted(odd))}; "
+            f"choose what both have with {option('channels')}"
+        )
+    if len(first.channels) != len(other.channels):
+        raise InputError(
+            f"{sources} have {len(first.channels):,} and {len(other.channels):,} channels"
+        )
+
+
+def _runs(paths: list[Path], reading: dict[str, Any]) -> dict[Path, Telemetry]:
+    """One stretch, unless the clock starts again."""
+    with collecting_warnings() as messages:
+        whole = read(paths, **reading)
+    if whole.time is None and len(paths) > 1:
+        return {path: read(path, **reading) for path in paths}
+    for message in messages:
+        warn(message)
+    return {paths[0]: whole}
+
+
+def _upright(path: Path, reading: dict[str, Any]) -> Telemetry:
+    """A file without times, turned if its shape and its values both say that lines are channels."""
+    with collecting_warnings() as messages:
+        found = read(path, **reading)
+    rows, width = found.values.shape
+    if "transpose" not in reading and not found._named and lies_on_its_side(rows, width):
+        whole = found.values[:, np.isfinite(found.values).all(axis=0)]
+        # Channels differ in level far more than the moments of one channel do.
+        if whole.size and np.median(whole.std(0)) > _LINE_CONTRAST * np.median(whole.std(1)):
+            warn(turned(path, rows))
+            return read(path, **reading, transpose=True)
+    for message in messages:
+        warn(message)
+    return found

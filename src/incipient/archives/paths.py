@@ -1,0 +1,49 @@
+"""The files that the paths given stand for."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from incipient._types import PathLike
+from incipient.errors import InputError
+from incipient.telemetry.reading.files import as_paths
+
+
+def list_files(given: PathLike | Iterable[PathLike]) -> list[Path]:
+    """Each file once. A folder stands for those in and below it, by name, but for hidden ones."""
+    files: dict[Path, Path] = {}
+    for path in as_paths(given):
+        found = [path]
+        if path.is_dir():
+            found = sorted(
+                file
+                for file in path.rglob("*")
+                if not file.is_dir()
+                and not any(part.startswith((".", "_")) for part in file.relative_to(path).parts)
+            )
+            if not found:
+                raise InputError(f"the folder {path} has no files")
+        for file in found:
+            files.setdefault(Path(os.path.realpath(file)), file)
+    return list(files.values())
+
+
+@contextmanager
+def rereadable(paths: list[Path]) -> Iterator[list[Path]]:
+    """The paths, with each pipe copied to a temporary file, as files are opened several times."""
+    with ExitStack() as stack:
+        found = list(paths)
+        for place, path in enumerate(paths):
+            if path.is_fifo():
+                found[place] = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
+                with path.open("rb") as pipe, found[place].open("wb") as copy:
+                    shutil.copyfileobj(pipe, copy)
+        try:
+            yield found
+        except InputError as error:
+            for path, used in zip(paths, found, strict=True):
+                error.args = (str(error).replace(str(used), str(path)),)
+            raise
