@@ -1,13 +1,14 @@
 """From plans and nominal data to a model."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
 from incipient import _progress
 from incipient._text import listed
-from incipient._types import Floats
+from incipient._types import Floats, Ints
 from incipient.detection.calibration import multiplicity
 from incipient.detection.coverage import calibration_ends
 from incipient.detection.grid import NO_ROWS, Grid
@@ -16,11 +17,13 @@ from incipient.detection.nominal import Nominal
 from incipient.detection.plan import Plan
 from incipient.detection.probe import Probe
 from incipient.detection.training import Trained, train
-from incipient.errors import warn
+from incipient.errors import collecting_warnings, warn
 from incipient.numerics.windows import Windows
 from incipient.telemetry.spans import Span
 
 _PERSISTENCE = 3
+# Calibration windows for all probes together, and the fewest that one is cut down to.
+_ALL_WINDOWS, _FEW_WINDOWS = 500_000, 10_000
 # The history supports a rate when it would be expected to hold this many false alarms.
 _LEAST_EXPECTED = 0.2
 
@@ -43,12 +46,11 @@ def fit_model(
     window = plans[0].window
     step = step or Span(max(1, window.size // steps_in_a_window), window.timed)
     grid = Grid(window, nominal.convert(step, window.timed))
-    ends = calibration_ends(nominal, min(lengths), min(plan.most_windows for plan in plans))
-    trained = []
-    with _progress.task("Fitting", len(plans) if len(plans) > 1 else None) as advance:
-        for plan in plans:
-            trained.append(train(plan, nominal, ends, nominal.convert(step, False).size, threads))
-            advance(1)
+    most = min(plan.most_windows for plan in plans)
+    ends = calibration_ends(
+        nominal, min(lengths), min(most, max(_ALL_WINDOWS // len(plans), _FEW_WINDOWS))
+    )
+    trained = _train_all(plans, nominal, ends, nominal.convert(step, False).size, threads)
     probes = _named([each.probe for each in trained])
 
     tests = 1.0
@@ -84,6 +86,31 @@ def fit_model(
         nominal_rows=nominal.rows,
         touched=dict(touched),
     )
+
+
+def _train_all(
+    plans: list[Plan], nominal: Nominal, ends: Ints, step: int, threads: int
+) -> list[Trained]:
+    """Plans are trained side by side, which also spreads the work that is not in kernels."""
+    workers = min(threads, len(plans))
+
+    def train_one(plan: Plan) -> tuple[Trained, list[str]]:
+        with np.errstate(all="ignore"), collecting_warnings() as messages:
+            return train(plan, nominal, ends, step, threads // workers), messages
+
+    trained, messages = [], []
+    pool = ThreadPoolExecutor(workers)
+    try:
+        with _progress.task("Fitting", len(plans) if len(plans) > 1 else None) as advance:
+            for found, said in (pool.map if workers > 1 else map)(train_one, plans):
+                trained.append(found)
+                messages += said
+                advance(1)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    for message in dict.fromkeys(messages):
+        warn(message)
+    return trained
 
 
 def _named(probes: list[Probe]) -> list[Probe]:

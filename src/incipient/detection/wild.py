@@ -8,6 +8,7 @@ from incipient._types import Bools, Floats
 _FEW, _FEW_SHARE = 5, 0.002
 # A wild value is one that the channel's own tail would reach once in this many histories.
 _RARITY = 200
+_MEDIAN_SAMPLE = 5000
 # Measured as below, a normal law's tail has an exponent of 0.11 and Student's t(5) one of 0.25.
 _HEAVY, _FEW_TO_JUDGE = 0.22, 20
 
@@ -23,7 +24,7 @@ def wild_values(channel: Floats) -> Bools:
     few = max(_FEW, int(_FEW_SHARE * len(values)))
     if len(values) < 10 * few:
         return wild
-    distance = np.abs(values - np.median(values))
+    distance = _distances(values)
     found = distance > _limit(distance, few)
     change = np.diff(values)
     size = np.abs(change)
@@ -38,9 +39,14 @@ def has_heavy_tails(rows: Floats) -> bool:
     for channel in rows[:: len(rows) // 200_000 + 1].T:
         values = channel[np.isfinite(channel)]
         few = int(_FEW_SHARE * len(values))
-        if few >= _FEW_TO_JUDGE and _tail(np.abs(values - np.median(values)), few)[1] > _HEAVY:
+        if few >= _FEW_TO_JUDGE and _tail(_distances(values), few)[1] > _HEAVY:
             return True
     return False
+
+
+def _distances(values: Floats) -> Floats:
+    """From the median, of which a sample tells enough."""
+    return np.abs(values - np.median(values[:: len(values) // _MEDIAN_SAMPLE | 1]))
 
 
 def _limit(sizes: Floats, few: int) -> float:
@@ -51,7 +57,7 @@ def _limit(sizes: Floats, few: int) -> float:
 def _tail(sizes: Floats, few: int) -> tuple[float, float]:
     """The largest size beneath the `few` largest, and the power law that leads up to it."""
     inner, outer = len(sizes) - 1 - min(5 * few, len(sizes) // 2), len(sizes) - 1 - few
-    low, high = np.partition(sizes, (inner, outer))[[inner, outer]]
+    low, high = np.sort(np.partition(sizes, inner)[inner:])[[0, outer - inner]]
     if not low > 1e-6 * high:
         return np.inf, 0.0  # the channel rarely moves at all, so it has no tail to judge by
     return float(high), min(np.log(high / low) / np.log((len(sizes) - inner) / few), 1.0)
