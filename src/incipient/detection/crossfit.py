@@ -13,7 +13,7 @@ from incipient.detection.level import Level
 from incipient.detection.method import History, Reference
 from incipient.detection.nominal import LARGEST_VALUE
 from incipient.detection.plan import Plan
-from incipient.detection.probe import Probe, gather_evidence
+from incipient.detection.probe import LEVEL, Probe, gather_evidence
 from incipient.detection.wild import has_heavy_tails
 from incipient.numerics.windows import Windows
 
@@ -46,7 +46,10 @@ def calibrate(
     for name in parts[0]:
         evidence = np.minimum(np.concatenate([part[name] for part in parts]), LARGEST_VALUE)
         if (known := np.isfinite(evidence)).sum() >= FEWEST_WINDOWS:
-            belief = replace(reference.belief, heavy=heavy and name not in reference.tame)
+            driven = (
+                has_heavy_tails(plain) if name == LEVEL else heavy and name not in reference.tame
+            )
+            belief = replace(reference.belief, heavy=driven)
             curve = Curve.learn(evidence[known], overlap, belief)
             curves[name] = curve.weighted(plan.weights.get(name, 1))
             high |= is_high(evidence)
