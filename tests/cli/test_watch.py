@@ -246,3 +246,14 @@ def test_rows_from_cosmos_may_stop_at_their_last_value(watch):
         lines += [f"SAT,EPS,{stamp},{first}", f"SAT,TCS,{stamp},,{','.join(map(str, rest))}"]
     done = watch("\n".join(lines) + "\n")
     assert (done.err, done.scores) == ("", scores(DATA))
+
+
+@pytest.mark.parametrize(("group", "point"), [".,", ",."])
+def test_grouped_thousands_are_read_when_stated_and_never_misread(watch, group, point):
+    marks = str.maketrans(",.", group + point)
+    rows = [[1500 + i, 7.25, 1.5 + i % 3, 2.5] for i in range(60)]
+    cells = [[f"{value:,}".translate(marks) for value in row] for row in rows]
+    text = "".join(";".join(row) + "\n" for row in [NAMES, *cells])
+    assert watch(text, "--thousands", group).scores == scores(np.array(rows))
+    if group == ".":
+        assert "the point in '1.500' may group thousands" in watch(text).err

@@ -1,6 +1,7 @@
 """Lines as samples of the model's channels, with cells and times read as those of a file are."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from incipient.errors import InputError
 from incipient.feeds.lines import Line, Problem
 from incipient.feeds.records import FeedError, Record, Records, long_keys
 from incipient.telemetry.reading import parse_cell
+from incipient.telemetry.reading.cells import as_label
 from incipient.telemetry.reading.clock import Clock, find_clock
 from incipient.telemetry.reading.options import Options, option, tidy_name
 from incipient.telemetry.reading.spelling import NONE, Kind, Marks, spell, trim
@@ -23,6 +25,7 @@ from incipient.telemetry.stamps import NO_TIME
 
 # Lines in which nothing is understood, before the feed is taken to be of another kind.
 _MOST_PREAMBLE = 200
+_DECIMAL_COMMA, _GROUPED = re.compile(r"[-+]?[\d.]+,\d+"), re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
 class Sample(NamedTuple):
@@ -153,6 +156,8 @@ class Parser:
         return self._clock.read(Block(columns, numbered(1, len(stamps)))).tolist()
 
     def _values(self, record: Record) -> dict[str, Any]:
+        if self._records.separator == ";" and not self._marks.decimal:
+            self._check_marks(record)
         if self._long is not None:
             naming, value = self._long
             name = ".".join(filter(None, (tidy_name(_text(record.get(key))) for key in naming)))
@@ -171,6 +176,16 @@ class Parser:
                 raise InputError("it names no channel")
         return values
 
+    def _check_marks(self, record: Record) -> None:
+        """Beside 7,41, a cell 1.528 is more likely a thousand and a half than one and a half."""
+        used = self._by_position or self._channels.difference(self._schema.labels)
+        cells = [record[key] for key in record if key in used]
+        grouped = next(filter(_GROUPED.fullmatch, cells), None)
+        if grouped and any(map(_DECIMAL_COMMA.fullmatch, cells)):
+            raise InputError(
+                f"the point in {quoted(grouped)} may group thousands; set {option('thousands')}"
+            )
+
     def _value(self, channel: str, cell: Any) -> float | str | None:
         if isinstance(cell, list | dict):
             raise InputError(f"{channel!r} must be one value")
@@ -180,7 +195,7 @@ class Parser:
         if not cell or cell in self._options.missing:
             return None
         if channel in self._schema.labels:
-            return None if spell(cell).kind is Kind.MISSING else cell
+            return None if spell(cell).kind is Kind.MISSING else as_label(cell)
         try:
             number = self._number(channel, cell)
         except InputError as error:
@@ -202,9 +217,12 @@ class Parser:
         digits = spell(cell).digits
         if digits and not marks.decimal and "," in marks.learn([(digits, 1)]):
             if self._records.separator != ";":
-                raise InputError(f"the comma in {quoted(cell)} is unclear; set {option('decimal')}")
+                raise InputError(
+                    f"the comma in {quoted(cell)} is unclear; set {option('decimal')} "
+                    f"or {option('thousands')}"
+                )
             marks.decimal = ","
-        number, unit = parse_cell(cell, decimal=marks.decimal or ".")
+        number, unit = parse_cell(cell, decimal=marks.decimal or ".", thousands=marks.thousands)
         if isinstance(number, str):
             raise InputError(f"{quoted(cell)} is not a number")
         if not unit:

@@ -167,3 +167,7 @@ def test_one_cell():
     for text in ("7,41", "1,200", "#VALUE!"):
         with pytest.raises(inc.InputError, match="not a number"):
             parse_cell(text)
+
+
+def test_a_label_is_one_however_its_accents_are_stored(read):
+    assert read("v,mode\n1,arrêt\n2,arre\u0302t\n").labels == {"mode": ("arrêt",)}

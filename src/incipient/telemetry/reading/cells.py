@@ -1,5 +1,6 @@
 """From the cells of one channel to its values."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -62,6 +63,11 @@ def without_missing(cells: pa.Array, missing: Sequence[str]) -> pa.Array:
     import pyarrow.compute as pc
 
     return pc.if_else(pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(missing)), "", cells)
+
+
+def as_label(cell: str) -> str:
+    """Trimmed, and with its accents composed, which some systems write apart."""
+    return unicodedata.normalize("NFC", trim(cell))
 
 
 def is_numeric(kind: pa.DataType) -> bool:
@@ -182,7 +188,7 @@ class Channel:
                 usable[group.rows] = True
         rows = np.flatnonzero(usable)
         encoded = cells.take(rows).dictionary_encode()
-        texts = [trim(text) for text in encoded.dictionary.to_pylist()]
+        texts = [as_label(text) for text in encoded.dictionary.to_pylist()]
         codes = [self.labels.setdefault(text, len(self.labels)) for text in texts]
         values[rows] = np.array(codes)[as_numpy(encoded.indices, np.int32)]
         if len(self.labels) > MOST_LABELS and not self._enumerated:

@@ -92,7 +92,9 @@ def split_line(line: str, separator: str) -> list[str]:
     return split(line.rstrip("\r\n"), separator)
 
 
-def parse_cell(text: str, *, decimal: str = ".") -> tuple[float | str, str]:
+def parse_cell(
+    text: str, *, decimal: str = ".", thousands: str | None = None
+) -> tuple[float | str, str]:
     """A cell's value and its unit (or ""): a number, NaN if it is missing, or else its label.
 
     Booleans are 0 and 1. Raises `InputError` for a damaged number.
@@ -107,10 +109,11 @@ def parse_cell(text: str, *, decimal: str = ".") -> tuple[float | str, str]:
         return text, ""
     if spelling.kind is Kind.NUMBER and not spelling.digits:
         return float(int(text, 16)), ""
-    marks = Marks(decimal, None)
+    marks = Marks(decimal, thousands)
     group = marks.grouping(spelling.digits) if spelling.kind is Kind.NUMBER else None
     # One cell cannot show whether the mark in 1,200 groups thousands.
-    if group is None or (group in (".", ",") and sum(map(spelling.digits.count, ".,")) == 1):
+    lone = group in (".", ",") and sum(map(spelling.digits.count, ".,")) == 1
+    if group is None or (lone and group != thousands):
         raise InputError(f"{quoted(text)} is not a number with the decimal mark {decimal!r}")
     number = spelling.number
     for old, new in marks.replacements(number, group):
