@@ -8,11 +8,11 @@ from incipient import _progress
 from incipient._ahead import ahead
 from incipient.archives.merging import Chunks, in_order
 from incipient.archives.parts import Part, score_part
-from incipient.archives.runners import Runner
 from incipient.archives.sources import Log, Rows, Source
 from incipient.detection.model import Model
 from incipient.detection.result import Result
 from incipient.detection.stream import Stream
+from incipient.integrations.runners import Runner
 
 # With the rows of each, where this process has read them.
 Pieces = Generator[tuple[Result, Rows | None], None, None]

@@ -15,7 +15,6 @@ from incipient._types import PathLike
 from incipient.archives.paths import list_files, rereadable
 from incipient.archives.pieces import Pieces, stitched, streamed
 from incipient.archives.planning import plan_parts
-from incipient.archives.runners import Runner
 from incipient.archives.series import as_series, nothing_to_score
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError, examine, probe
 from incipient.archives.summary import Summary
@@ -23,6 +22,7 @@ from incipient.detection.base import Detector
 from incipient.detection.events import Event, Tracker
 from incipient.detection.tables import ScoresWriter, events_json
 from incipient.errors import InputError, warn
+from incipient.integrations.runners import Runner
 from incipient.numerics.arrays import as_count
 from incipient.telemetry.reading.options import Options
 from incipient.telemetry.schema import Schema

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from incipient.archives.runners import R, Runner, T
 from incipient.errors import InputError, import_extra, warn
+from incipient.integrations.runners import R, Runner, T
 
 __all__: list[str] = []
 
