@@ -20,9 +20,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
-from speed_read import simulated_table
 
 from bench.harness import print_table
+from bench.speed_read import simulated_table
 from incipient.telemetry.reading import read, read_chunks
 
 READERS: dict[str, Callable[[str], int]] = {
@@ -41,7 +41,7 @@ def peak_megabytes() -> float:
 
 def measure(reader: str, path: Path, rows: int) -> tuple[float, float]:
     """Seconds, and megabytes at the peak beyond those that the imports took."""
-    command = [sys.executable, __file__, "child", reader, str(path)]
+    command = [sys.executable, "-m", "bench.reading", "child", reader, str(path)]
     found, seconds, megabytes = map(float, subprocess.check_output(command).split())
     assert found == rows, f"{path.name} gave {found} rows"
     return seconds, megabytes
