@@ -187,6 +187,9 @@ class CovarianceSweep {
 
   [[gnu::noinline]] Index add_many(const Vec* from, Vec* to, Index row, Index count,
                                    Index direction) {
+    if constexpr (M > 0) {
+      if (add_usable(from, to, row, count, direction)) return count;
+    }
     Index used = 0;
     do {
       const Index taken = std::min(count, kBlock);
@@ -198,6 +201,38 @@ class CovarianceSweep {
       count -= taken;
     } while (count > 0);
     return used;
+  }
+
+  // The same sums in one pass and in registers, unless some row is unusable. Products above the
+  // diagonal are copied from below it.
+  bool add_usable(const Vec* from, Vec* to, Index row, Index count, Index direction) const {
+    constexpr Index n = vectors_for(M), kRows = kProducts ? M : 0;
+    Vec sums[(kRows + 1) * n], middle[n], *plain = sums + kRows * n, total{};
+    for (Index j = 0; j < (kRows + 1) * n; ++j) sums[j] = from[j];
+    for (Index v = 0; v < n; ++v) middle[v] = centre_[v];
+    for (Index r = 0; r < count; ++r) {
+      const double* x = rows_.row(row + direction * r);
+      prefetch(x, ahead_);
+      Vec d[n];
+#pragma GCC unroll 8
+      for (Index v = 0; v < n; ++v) plain[v] += d[v] = load_part(x, v) - middle[v];
+#pragma GCC unroll 8
+      for (Index i = 0; i < kRows; ++i) {
+        const Vec own = splat(d[i / kLanes][i % kLanes]);
+#pragma GCC unroll 8
+        for (Index v = 0; v <= i / kLanes; ++v) sums[i * n + v] += own * d[v];
+      }
+    }
+    for (Index v = 0; v < n; ++v) total += plain[v];
+    if (any(total - total != 0)) return false;
+#pragma GCC unroll 64
+    for (Index j = 0; j < (kRows + 1) * n; ++j) to[j] = sums[j];
+    for (Index i = 0; i < kRows; ++i) {
+      for (Index j = (i / kLanes + 1) * kLanes; j < M; ++j) {
+        to[i * n + j / kLanes][j % kLanes] = to[j * n + i / kLanes][i % kLanes];
+      }
+    }
+    return true;
   }
 
   Index centre_block(Index row, Index count, Index direction) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "runtime/parallel.hpp"
@@ -10,33 +11,46 @@
 namespace incipient::INCIPIENT_ISA {
 namespace {
 
+// Single precision is ample for telling shapes apart, and twice as fast.
+using Singles = float __attribute__((vector_size(sizeof(Vec))));
+constexpr Index kSingles = 2 * kLanes;
 constexpr Index kTile = 4;           // vectors of lags at a time
 constexpr Index kPieceBlocks = 256;  // a thread's piece of one channel
+constexpr float kInfinity = std::numeric_limits<float>::infinity();
+constexpr float kMissing = std::numeric_limits<float>::quiet_NaN();
 
-// x[0] begins the first block. Lags run down from `past`, so that a vector reads forwards.
-void nearest(const double* x, Index blocks, Index block, Index past, Index reach, Vec* best) {
-  const Index window = kShapeBlocks * block;
-  Vec lane;
-  for (int l = 0; l < kLanes; ++l) lane[l] = l;
-  for (Index lag = std::min(past, reach); lag >= window; lag -= kTile * kLanes) {
-    Vec recent[kShapeBlocks][kTile];
-    for (Index b = 0; b < blocks; ++b) {
-      Vec sums[kTile] = {};
-      for (const double *now = x + b * block, *end = now + block; now < end; ++now) {
-        for (Index t = 0; t < kTile; ++t) {
-          const Vec d = *now - load(now - lag + t * kLanes);
-          sums[t] += d * d;
-        }
-      }
-      for (Index t = 0; t < kTile; ++t) recent[b % kShapeBlocks][t] = sums[t];
-      if (b + 1 < kShapeBlocks) continue;
+// Squared differences of such values neither overflow nor become subnormal, which is slow.
+float narrowed(double x) {
+  if (!std::isfinite(x)) return kMissing;
+  return std::abs(x) < 1e-9 ? 0 : static_cast<float>(std::clamp(x, -1e15, 1e15));
+}
+
+// x[0] begins the first block. Lags run down from `lag`, so that a vector reads forwards. With
+// kLast, some of them are shorter than a window.
+template <bool kLast>
+void try_lags(const float* x, Index blocks, Index block, Index lag, Singles* best) {
+  static_assert(kShapeBlocks == 8, "a window's sum is three doublings of a block's");
+  Singles barred[kTile] = {}, ones[kTile] = {}, twos[2][kTile] = {}, fours[4][kTile] = {};
+  for (Index i = 0; kLast && i < kTile * kSingles; ++i) {
+    if (lag - i < kShapeBlocks * block) barred[i / kSingles][i % kSingles] = kInfinity;
+  }
+  for (Index b = 0; b < blocks; ++b) {
+    Singles sums[kTile] = {}, least = best[b];
+    for (const float *now = x + b * block, *end = now + block; now < end; ++now) {
       for (Index t = 0; t < kTile; ++t) {
-        Vec total = sums[t];
-        for (Index k = 1; k < kShapeBlocks; ++k) total += recent[(b - k) % kShapeBlocks][t];
-        const Mask allowed = lane <= static_cast<double>(lag - t * kLanes - window);
-        best[b] = allowed ? min(total, best[b]) : best[b];
+        Singles then;
+        std::memcpy(&then, now - lag + t * kSingles, sizeof then);
+        sums[t] += (*now - then) * (*now - then);
       }
     }
+    for (Index t = 0; t < kTile; ++t) {
+      const Singles two = sums[t] + std::exchange(ones[t], sums[t]);
+      const Singles four = two + std::exchange(twos[b & 1][t], two);
+      Singles total = four + std::exchange(fours[b & 3][t], four);
+      if (kLast) total += barred[t];
+      least = total < least ? total : least;
+    }
+    if (b + 1 >= kShapeBlocks) best[b] = least;
   }
 }
 
@@ -44,20 +58,24 @@ void nearest(const double* x, Index blocks, Index block, Index past, Index reach
 
 void nearest_earlier(Matrix rows, Index first, Index block, Index past, Table<double> out,
                      int threads) {
-  constexpr double kInfinity = std::numeric_limits<double>::infinity();
   const Index pieces = (out.rows + kPieceBlocks - 1) / kPieceBlocks;
   parallel_for(pieces * rows.columns, 1, threads, [&](Index task, Index) {
     const Index column = task % rows.columns, begin = task / rows.columns * kPieceBlocks;
     const Index end = std::min(out.rows, begin + kPieceBlocks);
     const Index from = std::max<Index>(0, begin - (kShapeBlocks - 1));
     const Index low = first + from * block - past, high = first + end * block;
-    std::vector<double> x(high - low + kTile * kLanes, std::numeric_limits<double>::quiet_NaN());
-    for (Index i = std::max<Index>(low, 0); i < high; ++i) x[i - low] = rows.row(i)[column];
-    std::vector<Vec> best(end - from, splat(kInfinity));
-    nearest(x.data() + past, end - from, block, past, high, best.data());
+    std::vector<float> x(high - low + kTile * kSingles, kMissing);
+    for (Index i = std::max<Index>(low, 0); i < high; ++i) {
+      x[i - low] = narrowed(rows.row(i)[column]);
+    }
+    std::vector<Singles> best(end - from, Singles{} + kInfinity);
+    for (Index lag = std::min(past, high); lag >= kShapeBlocks * block; lag -= kTile * kSingles) {
+      const bool last = lag - kTile * kSingles < kShapeBlocks * block;
+      (last ? try_lags<true> : try_lags<false>)(&x[past], end - from, block, lag, best.data());
+    }
     for (Index b = begin; b < end; ++b) {
-      double least = kInfinity;
-      for (int l = 0; l < kLanes; ++l) least = std::min(least, best[b - from][l]);
+      float least = kInfinity;
+      for (int l = 0; l < kSingles; ++l) least = std::min(least, best[b - from][l]);
       out.row(b)[column] = least;
     }
   });

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import incipient as inc
-from incipient.detection import scoring
+from incipient.detection import chunks
 from incipient.detection.events import Tracker
 from tests.promises import assert_same, faulty, named, seconds, signal
 
@@ -69,10 +69,12 @@ def test_events_followed_live_are_those_of_the_batch(restless, cuts, gaps):
     )
 
 
-def test_the_size_of_the_work_area_changes_nothing(restless, monkeypatch):
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_neither_the_work_area_nor_threads_change_anything(restless, monkeypatch, n_jobs):
     telemetry = named(faulty(), seconds(1003, gap_at=411))
     expected = restless.detect(telemetry)
-    monkeypatch.setattr(scoring, "_CHUNK_VALUES", 100)
+    monkeypatch.setattr(chunks, "_CHUNK_VALUES", 100)
+    monkeypatch.setattr(restless, "n_jobs", n_jobs)
     assert_same(restless.detect(telemetry), expected)
 
 

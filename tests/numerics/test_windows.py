@@ -71,7 +71,7 @@ def test_the_filter_matches_its_twin(width, isa):
 def test_nearest_shapes_match_their_twin(first, block, past, isa):
     rows = holed(331, 2)
     expected = naive.nearest_earlier(rows, first, block, past, core.shape.BLOCKS)
-    assert_allclose(core.shape.nearest(rows, first, block, past, 2), expected, rtol=1e-12)
+    assert_allclose(core.shape.nearest(rows, first, block, past, 2), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("start, stop", [([-1], [3]), ([4], [3]), ([0], [11]), ([0, 1], [2])])

@@ -14,6 +14,7 @@ from incipient import _progress, store
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import Floats, Ints, PathLike
+from incipient.detection.chunks import Position, score_rows
 from incipient.detection.dynamics import MOST_LAGS
 from incipient.detection.fitting import fit_model
 from incipient.detection.grid import NO_ROWS, find_breaks
@@ -23,7 +24,6 @@ from incipient.detection.monitor import Monitor
 from incipient.detection.nominal import Nominal, as_stretches, long_gap
 from incipient.detection.plan import Plan
 from incipient.detection.result import Result
-from incipient.detection.scoring import Position, score_rows
 from incipient.detection.sizing import automatic_window
 from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_choice, as_count, as_fraction

@@ -1,65 +1,25 @@
-"""Scoring the new rows of a series. Batch, chunked and live scoring all come through here."""
+"""From the windows of one chunk of rows to their p-values, alarms and explanations."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 import numpy as np
 
 from incipient._native import core
 from incipient._types import Bools, Floats, Ints
-from incipient.detection.grid import NO_ROWS, Cursor, Ends, Frame, find_breaks
+from incipient.detection.grid import NO_ROWS, Ends, Frame
 from incipient.detection.model import Model
 from incipient.detection.notes import MOST_CHANNELS, Absences, Explanations
 from incipient.detection.probe import Look, Probe
 from incipient.detection.result import Result
-from incipient.errors import InputError
 
-# The work area: values and windows at a time. Large enough to hide Python's share of the work.
-_CHUNK_VALUES = 2**21
-_CHUNK_WINDOWS = 2**15
-
-
-@dataclass(frozen=True)
-class Position:
-    """All that scoring remembers of a series, besides its latest rows."""
-
-    cursor: Cursor = field(default_factory=Cursor)
-    alarm_stop: int = 0  # of the latest window that alarmed
+# Gives the result once told where the last alarm before the chunk stopped. That decides which
+# alarms are explained, and is all that a chunk needs of those before it.
+Verdicts = Callable[[int], Result]
 
 
-def score_rows(
-    model: Model, values: Floats, time: Ints | None, origin: int, position: Position, threads: int
-) -> Iterator[tuple[Result, Position]]:
-    """Score the rows that `position` has not seen, a chunk at a time; at least one, if empty.
-
-    `values` and `time` begin at row `origin` of the series, no later than `model.first_needed`.
-    """
-    if time is None and model.needs_time and len(values):
-        raise InputError("this model's window is a duration, so the telemetry needs times")
-    if time is None and model.needs_time:
-        time = NO_ROWS
-    whole = Frame(values, time, origin, NO_ROWS)
-    chunk = int(min(_CHUNK_VALUES / model.widest, model.step_rows * _CHUNK_WINDOWS)) + 1
-    while True:
-        fresh = position.cursor.rows - origin
-        low = model.first_needed(whole, fresh)
-        high = min(fresh + max(chunk, 4 * (fresh - low)), len(values))
-        ticks = None if time is None else time[low:high]
-        frame = Frame(values[low:high], ticks, origin + low, find_breaks(ticks, model.max_gap))
-        ends, cursor = model.grid.advance(position.cursor, frame)
-        with np.errstate(all="ignore"):  # windows with too few rows give NaN, on purpose
-            result = _score(model, frame, ends, fresh - low, position.alarm_stop, threads)
-        stops = result.stop[result.alarm]
-        position = Position(cursor, int(stops[-1]) if stops.size else position.alarm_stop)
-        yield result, position
-        if high == len(values):
-            return
-
-
-def _score(
-    model: Model, frame: Frame, ends: Ends, fresh: int, alarm_stop: int, threads: int
-) -> Result:
+def score_windows(model: Model, frame: Frame, ends: Ends, fresh: int, threads: int) -> Verdicts:
+    """The frame's rows from `fresh` on are new."""
     k, single = len(ends.stop), len(model.probes) == 1
     best, leader = np.full(k, -1.0), np.zeros(k, np.int64)
     start = ends.starts(model.grid.window, frame)
@@ -98,29 +58,34 @@ def _score(
 
     p_value, score = core.calibration.combine(best, model.tests, threads)
     alarm = score > model.rules.threshold
-    chosen = _worth_explaining(model, np.flatnonzero(alarm), start, ends.stop, frame, alarm_stop)
     start_time, stop_time = _times(model, frame, ends, start)
-    return Result(
-        start=start + frame.origin,
-        stop=ends.stop + frame.origin,
-        valid=best >= 0,
-        score=score,
-        p_value=p_value,
-        alarm=alarm,
-        statistics=statistics,
-        details=details,
-        start_time=start_time,
-        stop_time=stop_time,
-        channels=model.schema.channels,
-        rows=frame.origin + len(frame.values),
-        touched=dict(touched),
-        _late=ends.late,
-        _rules=model.rules,
-        _explanations=_explain(
-            model, frame, ends, chosen, leader[chosen], look if single else None, threads
-        ),
-        _absences=_merge_absences(absences, len(model.schema.channels)),
-    )
+    only = look if single else None
+
+    def verdicts(alarm_stop: int) -> Result:
+        chosen = _worth_explaining(
+            model, np.flatnonzero(alarm), start, ends.stop, frame, alarm_stop
+        )
+        return Result(
+            start=start + frame.origin,
+            stop=ends.stop + frame.origin,
+            valid=best >= 0,
+            score=score,
+            p_value=p_value,
+            alarm=alarm,
+            statistics=statistics,
+            details=details,
+            start_time=start_time,
+            stop_time=stop_time,
+            channels=model.schema.channels,
+            rows=frame.origin + len(frame.values),
+            touched=dict(touched),
+            _late=ends.late,
+            _rules=model.rules,
+            _explanations=_explain(model, frame, ends, chosen, leader[chosen], only, threads),
+            _absences=_merge_absences(absences, len(model.schema.channels)),
+        )
+
+    return verdicts
 
 
 def _excused(

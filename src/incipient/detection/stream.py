@@ -6,10 +6,10 @@ import numpy as np
 
 from incipient._records import expect
 from incipient._types import Floats, Ints
+from incipient.detection.chunks import Position, score_rows
 from incipient.detection.grid import NO_ROWS, Frame
 from incipient.detection.model import Model
 from incipient.detection.result import Result
-from incipient.detection.scoring import Position, score_rows
 from incipient.errors import InputError
 
 # Values that take longer to copy than one more call of the pipeline does.
