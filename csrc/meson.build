@@ -2,7 +2,7 @@ kernel_sources = []
 binding_sources = files('bindings/module.cpp', 'bindings/runtime.cpp')
 foreach topic : [
   'moments', 'spectrum', 'dynamics', 'calibration', 'preparation', 'shape',
-  'entropy', 'projection', 'mixture', 'subspace',
+  'entropy', 'svm', 'projection', 'mixture', 'subspace',
 ]
   subdir(topic)
   binding_sources += files('bindings' / topic + '.cpp')

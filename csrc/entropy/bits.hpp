@@ -1,8 +1,7 @@
-// Sets of bits as wide as a vector, and scratch memory.
+// Sets of bits as wide as a vector.
 #pragma once
 
-#include <memory>
-
+#include "runtime/scratch.hpp"
 #include "runtime/simd.hpp"
 
 namespace incipient::INCIPIENT_ISA {
@@ -10,12 +9,6 @@ namespace incipient::INCIPIENT_ISA {
 using Word = std::uint64_t;
 using Bits = Word __attribute__((vector_size(8 * kLanes)));
 constexpr int kBits = 64 * kLanes;
-
-// Unlike a std::vector, it is not filled first.
-template <class T>
-std::unique_ptr<T[]> scratch(Index size) {
-  return std::unique_ptr<T[]>(new T[size]);
-}
 
 inline Bits load_bits(const Word* from) {
   Bits bits;

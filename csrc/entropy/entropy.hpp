@@ -1,15 +1,10 @@
 // Sample entropy at several scales, with plain or Huffman coarse-graining.
 #pragma once
 
-#include <functional>
-
 #include "runtime/isa.hpp"
-#include "runtime/view.hpp"
+#include "runtime/parallel.hpp"
 
 namespace incipient {
-
-// Called often, from any thread, during long work. It throws to stop that work.
-using Checkpoint = std::function<void()>;
 
 // Positions are held in 32 bits.
 constexpr Index kLongestSeries = (Index{1} << 31) - 1024;

@@ -1,3 +1,3 @@
 kernel_sources += files(
-  'coarse.cpp', 'matches.cpp', 'multiscale.cpp', 'order.cpp', 'ranked_matches.cpp', 'svm.cpp',
+  'coarse.cpp', 'matches.cpp', 'multiscale.cpp', 'order.cpp', 'ranked_matches.cpp',
 )

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import lfilter
 
 from incipient._native import core
 from incipient._records import expect, expect_shape
@@ -112,6 +111,8 @@ def answers(channel: Floats, commands: Floats) -> list[tuple[int, Floats]]:
     feedback = np.append(1, -weights[:_LAGS])
     if np.abs(np.roots(feedback)).max(initial=0) > 1 - 3 / _LONGEST_ANSWER:
         return []  # the answer would not settle in time, as when a command sets a rate
+    from scipy.signal import lfilter  # slow to import, and scoring never needs it
+
     steps = np.ones(_LONGEST_ANSWER)
     drives = weights[_LAGS:].reshape(-1, _LAGS + 1)
     responses = [scale * lfilter(drive, feedback, steps) for drive in drives]

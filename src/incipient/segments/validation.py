@@ -26,12 +26,12 @@ class CrossValidation:
         self._features = np.ascontiguousarray(X[by_class].T, np.float32)
         self._distances = np.empty(0, np.float32)
         if 4 * len(X) ** 2 <= _SHARED_BYTES:
-            self._distances = core.entropy.squared_distances(self._features, threads)
+            self._distances = core.svm.squared_distances(self._features, threads)
 
     def decisions(self, penalty: float, gamma: float) -> np.ndarray:
         """Held-out decision values (rows, pairs), with the rows sorted by class."""
         rows = self._features, self._distances, self._bounds, self._fold, int(self._fold.max()) + 1
-        return core.entropy.held_out_decisions(*rows, penalty, gamma, _CACHE_BYTES)
+        return core.svm.held_out_decisions(*rows, penalty, gamma, _CACHE_BYTES)
 
     def assess(self, penalty: float, gamma: float) -> tuple[Ints, Ints]:
         """The held-out confusion matrix, and the pairs in order of their held-out hinge loss."""

@@ -9,3 +9,4 @@ from . import runtime as runtime
 from . import shape as shape
 from . import spectrum as spectrum
 from . import subspace as subspace
+from . import svm as svm

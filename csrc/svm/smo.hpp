@@ -8,7 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "entropy/bits.hpp"
+#include "runtime/scratch.hpp"
+#include "runtime/simd.hpp"
 
 namespace incipient::INCIPIENT_ISA {
 

@@ -1,7 +1,8 @@
 // Cross-validation of two-class RBF machines: the inner loop of the swarm's search.
 #pragma once
 
-#include "entropy/entropy.hpp"
+#include "runtime/isa.hpp"
+#include "runtime/parallel.hpp"
 
 namespace incipient {
 

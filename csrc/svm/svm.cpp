@@ -1,12 +1,12 @@
 // The folds of a pair of classes share their kernel rows.
-#include "entropy/svm.hpp"
+#include "svm/svm.hpp"
 
 #include <algorithm>
 #include <utility>
 #include <vector>
 
-#include "entropy/smo.hpp"
 #include "runtime/parallel.hpp"
+#include "svm/smo.hpp"
 
 namespace incipient::INCIPIENT_ISA {
 namespace {
