@@ -301,3 +301,12 @@ def test_a_last_value_that_has_lost_digits(read, spelling, lost):
 def test_another_header_is_never_passed_over_as_bad_cells(read):
     with pytest.raises(inc.InputError, match="line 4.*different header"):
         read("a,b\n1,2\n1,2\nb,a\n2,1\n2,1\n", bad_cells="missing")
+
+
+@pytest.mark.parametrize("text", ["ток,value\na,1\n", "label,value\nток,1\nb,2\n"])
+def test_a_raw_table_in_another_code_page_is_doubted(tmp_path, text):
+    path = tmp_path / "t.csv"
+    path.write_bytes(text.encode("cp1251"))
+    with pytest.warns(inc.InputWarning, match="cp1252.*encoding"):
+        read_table(path)
+    assert "ток" in str(read_table(path, encoding="cp1251").to_pydict())

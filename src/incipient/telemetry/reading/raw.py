@@ -1,6 +1,7 @@
 """The reader's parts on their own: a table before any merging, and single lines and cells."""
 
 import math
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ def read_table(path: PathLike, **keywords: Any) -> pa.Table:
     texts = [cells for cells in measured if pa.types.is_string(cells.type)]
     table.settle_marks([(g.spelling.digits, len(g.rows)) for c in texts for g in group_cells(c)])
     found = {table.names[i] or f"column {i + 1}": _typed(table, whole, i) for i in wanted}
+    words = (cells.unique().drop_null() for cells in found.values() if cells.type == pa.string())
+    table.doubt_encoding(chain(found, (word.as_py() for cells in words for word in cells)))
     table.findings.warn()
     return pa.table(found)
 
