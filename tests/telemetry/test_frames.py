@@ -112,3 +112,9 @@ def test_names(data, channels, named, values):
 def test_refusals(data, cause):
     with pytest.raises(inc.InputError, match=cause):
         as_telemetry(data)
+
+
+def test_the_name_of_a_file_is_referred_to_read(tmp_path):
+    for name in ("pass.csv", "12", tmp_path / "pass.csv"):
+        with pytest.raises(inc.InputError, match=r"incipient\.read\("):
+            as_telemetry(name)

@@ -1,10 +1,12 @@
 """Whatever a caller holds in memory, as `Telemetry`."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from incipient.errors import InputError
 from incipient.telemetry.series import Telemetry
 
 
@@ -17,6 +19,8 @@ def as_telemetry(data: Any) -> Telemetry:
     """
     if isinstance(data, Telemetry):
         return data
+    if isinstance(data, str | PathLike):
+        raise InputError(f"give telemetry, not a file's name: incipient.read({str(data)!r})")
     if isinstance(data, np.ndarray):
         tabular = data.dtype.names is not None
     else:
