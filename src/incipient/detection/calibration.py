@@ -1,6 +1,7 @@
 """From evidence on held-out nominal windows to p-values. docs/calibration.md gives the reasons."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -95,6 +96,17 @@ def _memory(evidence: Floats, overlap: float) -> float:
     return max(least, 2 * float((correlation[: np.argmax(correlation < 0.05)] ** 2).sum()) - 1)
 
 
+def _log_survival(t: Floats) -> Floats:
+    """(shapes, scales, t) under each tail law."""
+    shape = _SHAPES[:, None, None]
+    return -np.log(np.maximum(1 + shape / _SCALES[:, None] * t, 1e-300)) / shape
+
+
+@cache
+def _survivals() -> Floats:
+    return np.exp(_log_survival(_EXCESSES))
+
+
 def _tail(excess: Floats, independent: float, belief: Belief) -> tuple[Floats, Floats]:
     """P(excess > t) at many t, averaged over every tail law by how well it explains `excess`.
 
@@ -110,12 +122,8 @@ def _tail(excess: Floats, independent: float, belief: Belief) -> tuple[Floats, F
         weights = np.ones(len(excess), int)
     shape = _SHAPES[:, None]
 
-    def log_survival(t: Floats) -> Floats:
-        inside = np.maximum(1 + (shape / _SCALES)[..., None] * t, 1e-300)
-        return -np.log(inside) / shape[..., None]
-
     def log_density(t: Floats, weights: np.ndarray) -> Floats:
-        return (1 + shape) * (log_survival(t / unit) @ (weights / weights.sum())) - np.log(_SCALES)
+        return (1 + shape) * (_log_survival(t / unit) @ (weights / weights.sum())) - np.log(_SCALES)
 
     fit = max(independent, 1.0) * log_density(excess, weights)
     if belief.windows:
@@ -125,7 +133,7 @@ def _tail(excess: Floats, independent: float, belief: Belief) -> tuple[Floats, F
         near = np.log(_SCALES * unit / belief.ideal) / _IDEAL_SPREAD
         prior += _IDEAL_WEIGHT * np.exp(-0.5 * ((shape / 0.03) ** 2 + near**2))
     chance = np.exp(fit - fit.max()) * prior
-    survival = np.tensordot(chance / chance.sum(), np.exp(log_survival(_EXCESSES)), 2)
+    survival = np.tensordot(chance / chance.sum(), _survivals(), 2)
     # The floor keeps the curve rising where every plausible law has ended.
     return unit * _EXCESSES, np.minimum(survival + 1e-30 / _EXCESSES, 1)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from incipient._types import Bools, Floats
+from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration import Curve, is_high
 from incipient.detection.coverage import FEWEST_WINDOWS, Coverage
 from incipient.detection.level import Level
@@ -32,10 +32,14 @@ def calibrate(
     own = history.rows if probe.dynamics is not None else history.rows.copy()
     history = replace(history, tiles=history.tiles.over(own), whole=probe.reference)
     scratch = plain.copy() if probe.level is not None else plain
+    blocks = np.array_split(np.arange(len(scored)), min(_FOLDS, len(scored)))
+    folds = [scored.take(block) for block in blocks]
+    spans = np.array([[fold.start.min(), fold.stop.max()] for fold in folds])
     parts = []
-    for block in np.array_split(np.arange(len(scored)), min(_FOLDS, len(scored))):
-        windows = scored.take(block)
-        reference, level = _fit_without(windows, plan, probe, history, scratch)
+    for windows, span, varies in zip(folds, spans, _varies_outside(plain, spans), strict=True):
+        reference, level = probe.reference, probe.level
+        if varies:
+            reference, level = _fit_without(span, plan, probe, history, scratch)
         measures = reference.measure(windows)
         parts.append(
             gather_evidence(reference, measures, level, windows.over(plain), history.window)
@@ -57,13 +61,13 @@ def calibrate(
 
 
 def _fit_without(
-    windows: Windows, plan: Plan, probe: Probe, history: History, plain: Floats
+    span: Ints, plan: Plan, probe: Probe, history: History, plain: Floats
 ) -> tuple[Reference, Level | None]:
-    """The method and the level, fitted on the rows that none of the windows holds."""
+    """The method and the level, fitted on the rows outside the span."""
     assert probe.reference is not None
-    low, high = int(windows.start.min()), int(windows.stop.max())
+    low, high = span.tolist()
     others = history.tiles.take((history.tiles.stop <= low) | (history.tiles.start >= high))
-    if not len(others) or not _varies_outside(plain, low, high):
+    if not len(others):
         return probe.reference, probe.level
     with _blanked(history.rows, low, high):
         reference = plan.learn(replace(history, tiles=others))
@@ -75,13 +79,20 @@ def _fit_without(
         )
 
 
-def _varies_outside(rows: Floats, low: int, high: int) -> bool:
-    parts = Windows(rows, np.array([0, high, 0]), np.array([low, len(rows), len(rows)]))
-    size, mean, variance, _, _ = parts.channel_moments()
-    share = size[:2] / size[:2].sum(axis=0)
-    between = np.nan_to_num(share[0] * share[1] * (mean[0] - mean[1]) ** 2)
-    left = np.nansum(share * variance[:2], axis=0) + between
-    return bool((left > _LEAST_VARIANCE_LEFT * variance[2]).all())
+def _varies_outside(rows: Floats, spans: Ints) -> list[bool]:
+    """For each (low, high), whether every channel has enough of its variance in the other rows."""
+    edges = np.unique([0, *spans.ravel(), len(rows)])
+    size, mean, variance, _, _ = Windows(rows, edges[:-1], edges[1:]).channel_moments()
+    mean, variance = np.nan_to_num(mean), np.nan_to_num(variance)
+
+    def pooled(pieces: Bools) -> Floats:
+        share = size[pieces] / np.maximum(size[pieces].sum(axis=0), 1)
+        apart = mean[pieces] - (share * mean[pieces]).sum(axis=0)
+        return (share * (variance[pieces] + apart**2)).sum(axis=0)
+
+    least = _LEAST_VARIANCE_LEFT * pooled(np.ones(len(size), bool))
+    outside = ((edges[1:] <= low) | (edges[:-1] >= high) for low, high in spans)
+    return [bool((pooled(pieces) > least).all()) for pieces in outside]
 
 
 @contextmanager
