@@ -5,7 +5,6 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
@@ -200,6 +199,8 @@ class Promises:
         assert result.alarm[result.start >= ONSET].mean() > 0.5
 
     def test_any_array_gives_the_float64_result(self, detector):
+        import polars as pl  # not at the top, since importing it crashes under ThreadSanitizer
+
         values = np.round(faulty())
         expected, frozen = detector.detect(values), values.copy()
         frozen.flags.writeable = False
