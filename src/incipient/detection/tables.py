@@ -80,7 +80,8 @@ class ScoresWriter:
     def _write_held(self) -> None:
         if not self._held:
             return
-        table, stream = pa.concat_tables(self._held), self._packed or self._file
+        # In one piece, since older PyArrow writes CSV rows a second time at an empty one.
+        table, stream = pa.concat_tables(self._held).combine_chunks(), self._packed or self._file
         self._held, self._windows = [], 0
         if self._writer is None and self._parquet:
             self._writer = pyarrow.parquet.ParquetWriter(

@@ -1,5 +1,7 @@
 """Wall-clock times of a named zone, turned into UTC."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 
@@ -10,6 +12,7 @@ from incipient.telemetry.stamps import NO_TIME, SECOND
 
 # Rows may be this far out of order without being taken for the clocks going back.
 _JITTER = 60 * SECOND
+_OFFSET = re.compile(r"([-+])([01][0-9]|2[0-3]):?([0-5][0-9])")
 
 
 class LocalClock:
@@ -28,6 +31,10 @@ class LocalClock:
             ) from None
 
     def _convert(self, local: Ints, choice: str) -> Ints:
+        if offset := _OFFSET.fullmatch(self.zone):  # which older PyArrow does not take
+            sign, hours, minutes = offset.groups()
+            east = int(f"{sign}1") * (60 * int(hours) + int(minutes)) * 60 * SECOND
+            return np.where(local == NO_TIME, NO_TIME, local - east)
         import pyarrow.compute as pc
 
         stamps = pa.array(local, pa.timestamp("ns"))

@@ -161,6 +161,7 @@ def test_a_zone_applies_only_to_times_without_an_offset(read):
     found = read(table(["2024-07-01 12:00", "2024-07-01 12:00Z"]), timezone="Europe/Berlin")
     assert_array_equal(found.time, times("2024-07-01T10", "2024-07-01T12"))
     assert read(table(["2024-07-01 12:00"]), timezone="+05:30").time == times("2024-07-01T06:30")
+    assert read(table(["2024-07-01 12:00"]), timezone="-0330").time == times("2024-07-01T15:30")
     with pytest.raises(inc.InputError, match="line 2.*Europe/Berlin"):
         read(table(["2024-03-31 02:30"]), timezone="Europe/Berlin")
 
