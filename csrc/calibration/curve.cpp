@@ -21,7 +21,7 @@ void find_knots(const double* x, Span<const double> knots, double density, Index
     const double guess = (x[right] - knots[0]) * density;
     if (!(guess >= 0 && guess < last)) break;
     const Index at = k[right] = static_cast<Index>(guess);
-    if (!((knots[at] <= x[right]) & (x[right] < knots[at + 1]))) break;
+    if (!(knots[at] <= x[right] && x[right] < knots[at + 1])) break;
   }
   if (right == kBatch) return;
   const double* at[kBatch];

@@ -15,7 +15,7 @@ void sweep(Matrix rows, const Windows& windows, Index begin, Index end, JointMom
         // Whole vectors are far quicker than masked ones. What they spill, the next rows overwrite.
         const Index m = M ? M : rows.columns;
         const bool may_spill = (end - 1 - i) * m >= kLanes;
-        const auto copy = [m, may_spill](double* to, const double* from) {
+        const auto copy = [=](double* to, const double* from) {
           for (Index j = 0; j < m; j += kLanes) {
             prefetch(to + j, kOutputAhead);
             may_spill ? store(to + j, load(from + j))

@@ -64,7 +64,7 @@ inline Vec log(Vec x) {
   for (int power = 21; power > 1; power -= 2) series = (series + 2.0 / power) * s2;
   const Vec found = e * kLn2High + (f - (s * (f - series) - e * kLn2Low));
   const Vec edge = x == 0 ? splat(-Limits::infinity()) : x < 0 ? splat(Limits::quiet_NaN()) : x;
-  return (x > 0) & (x <= Limits::max()) ? found : edge;
+  return ((x > 0) & (x <= Limits::max())) ? found : edge;
 }
 
 }  // namespace incipient::INCIPIENT_ISA
