@@ -88,7 +88,7 @@ def test_every_form_of_file_agrees(case, cli, tmp_path, form):
     [
         ("start,stop\n5000,6000\n", "match no data"),
         ("start,stop\n2020-01-01 10:00,2020-01-02 10:00\n", "match no data"),
-        (lines("time,label", TIME - 10**6, FLAGS), "match no data"),
+        (lines("time,label", TIME - np.timedelta64(10**6, "s"), FLAGS), "match no data"),
         ("channel,start,stop\nB-1,300,500\nB-2,1,50\n", "--labels-where channel=NAME"),
         ("id,start\n1,2024-03-20 00:05:00\n", "no column 'stop'"),
         ("start,stop\n300,\n900,1000\n", "range 1 has no 'stop'"),

@@ -12,6 +12,8 @@ from incipient._types import Floats, Times
 from incipient.errors import InputError
 from incipient.numerics.arrays import as_matrix
 
+_OUT_OF_RANGE = "times must lie between the years 1678 and 2261"
+
 
 class Telemetry:
     """Rows of channel values, with their names and times.
@@ -122,14 +124,16 @@ def as_times(time: Any, rows: int) -> Times:
         if given.dtype.kind != "M":
             given = np.array([_as_utc(stamp) for stamp in given.tolist()], dtype="datetime64")
         times = np.ascontiguousarray(given, dtype="datetime64[ns]")
-    except (TypeError, ValueError, OverflowError) as error:
+    except OverflowError as error:  # where NumPy before 2.5 wraps round
+        raise InputError(_OUT_OF_RANGE) from error
+    except (TypeError, ValueError) as error:
         raise InputError(f"time cannot be read: {error}") from error
     if (missing := np.isnat(times)).any():
         raise InputError(f"row {missing.argmax()} has no time")
     if given.dtype != times.dtype and rows:
         years = np.array([given.min(), given.max()]).astype("datetime64[Y]").astype(int) + 1970
         if years[0] < 1678 or years[1] > 2261:
-            raise InputError("times must lie between the years 1678 and 2261")
+            raise InputError(_OUT_OF_RANGE)
     ticks = times.view(np.int64)
     if (backwards := ticks[1:] < ticks[:-1]).any():
         row = int(backwards.argmax()) + 1
@@ -140,6 +144,8 @@ def as_times(time: Any, rows: int) -> Times:
 def _as_utc(stamp: Any) -> np.datetime64:
     if isinstance(stamp, bytes):
         stamp = stamp.decode()
+    if stamp is None or (isinstance(stamp, str) and stamp.strip().lower() in ("", "nat")):
+        return np.datetime64("NaT", "s")
     if isinstance(stamp, str):
         stamp = stamp.strip().removesuffix("Z")
         if "+" not in stamp and "-" not in stamp[10:]:

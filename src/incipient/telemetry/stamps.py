@@ -219,8 +219,9 @@ def _days(
         month += _MONTHS.get(fields["name"].lower(), 0)
     elif "yday" in fields:
         month, day, months = np.ones_like(year), number("yday"), 12
-    start = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, end = ((start + n).astype("datetime64[D]").view(np.int64) for n in (0, months))
+    start = (year - 1970) * 12 + month - 1
+    bounds = np.array([start, start + months]).astype("datetime64[M]")
+    first, end = bounds.astype("datetime64[D]").view(np.int64)
     valid &= (year >= 1678) & (year <= 2261) & (month >= 1) & (month <= 12)
     valid &= (day >= 1) & (day <= end - first)
     return np.where(valid, first + day - 1, 0)
