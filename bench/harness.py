@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -21,15 +22,16 @@ class Race:
     aim: float | None = None
 
 
-def best_time(work: Callable[[], object], budget: float = 0.6) -> float:
-    """Seconds for the fastest of several runs, after one to warm up."""
-    work()
-    times: list[float] = []
-    while len(times) < 2 or (sum(times) < budget and len(times) < 200):
-        begun = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - begun)
-    return min(times)
+def best_times(*works: Callable[[], object], rounds: int = 3) -> list[float]:
+    """The fastest run of each, in seconds. They take turns, so that a slow spell meets them all."""
+    best = [float("inf")] * len(works)
+    for _ in range(rounds):
+        for i, work in enumerate(works):
+            until = time.perf_counter() + 0.25
+            while (begun := time.perf_counter()) < until:
+                work()
+                best[i] = min(best[i], time.perf_counter() - begun)
+    return best
 
 
 def run_races(races: Iterable[Race]) -> None:
@@ -38,8 +40,7 @@ def run_races(races: Iterable[Race]) -> None:
     with threadpool_limits(1):
         for race in races:
             with threadpool_limits(1):  # again, for libraries that the race has just loaded
-                one, two = (best_time(lambda: race.ours(n)) for n in (1, 2))  # noqa: B023
-                peer = best_time(race.peer)
+                one, two, peer = best_times(partial(race.ours, 1), partial(race.ours, 2), race.peer)
             ratios = peer / one, race.must, race.aim, one / two
             rows.append(
                 [race.workload, race.peer_name, f"{peer * 1e3:.4g}", f"{one * 1e3:.4g}"]

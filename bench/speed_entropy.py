@@ -7,7 +7,7 @@ import antropy
 import numpy as np
 
 import incipient as inc
-from bench.harness import Race, best_time, print_table, run_races
+from bench.harness import Race, best_times, print_table, run_races
 from tests.naive.entropy import coarse_grain
 
 SCALES = np.arange(10, 301, 10)
@@ -67,7 +67,7 @@ def shapes(n: int = 100_000) -> None:
         "quiet, with rare glitches": z / 1000 + (rng.random(n) < 0.001),
         "Cauchy noise, where most pairs match": rng.standard_cauchy(n),
     }
-    times = {name: best_time(partial(inc.sample_entropy, x), 0.2) for name, x in signals.items()}
+    times = {name: best_times(partial(inc.sample_entropy, x))[0] for name, x in signals.items()}
     rows = ([name, f"{time / times['noise']:.2g}"] for name, time in times.items())
     print_table([f"signal, {n:,} points", "time, against noise"], rows)
 

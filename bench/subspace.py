@@ -15,7 +15,7 @@ from scipy.linalg import subspace_angles
 from sklearn.decomposition import KernelPCA
 
 import incipient as inc
-from bench.harness import best_time, print_table
+from bench.harness import best_times, print_table
 from incipient.detection.base import Detector
 from incipient.numerics.gram import Kernel
 from incipient.numerics.kernel_pca import Principal
@@ -70,7 +70,7 @@ def history(rows: int) -> None:
             begun = time.perf_counter()
             detector.fit(nominal)
             fitting = time.perf_counter() - begun
-            each = best_time(lambda: detector.detect(flight)) / 23  # noqa: B023
+            each = best_times(lambda: detector.detect(flight))[0] / 23  # noqa: B023
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             table.append(
                 [f"{length:,}", kernel, f"{fitting:.1f}", f"{1e3 * each:.2f}", f"{peak:.0f}"]
