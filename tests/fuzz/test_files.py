@@ -127,14 +127,18 @@ def test_changed_values(name, tmp_path):
         ("subspace.model", "/kernel/coef0", -1.0),
         ("decomposed-kl.model", "/curves/items/0/0", "no such evidence"),
         ("mixture.model", "/reference/habits", None),
+        ("decomposed-kl-timed.model", "/probes/0/window/timed", False),
+        ("local-kl.model", "/reference/channels", 2**20),
+        ("auto.state", "/waiting/0/tuple/0", 2**70),
+        ("decomposed-kl-timed.state", "/cursor/next_end", 2**70),
     ],
 )
 def test_parts_that_do_not_fit_together_are_refused_on_loading(name, place, value, tmp_path):
     saved = Saved(name)
     node, key = next((node, key) for path, node, key in saved.places() if path.endswith(place))
     node[key] = value
-    with pytest.raises(inc.InputError, match="is a damaged model file"):
-        inc.load(saved.write(tmp_path / name))
+    with pytest.raises(inc.InputError, match="is a damaged .* file"):
+        use(name, saved.write(tmp_path / name))
 
 
 def test_an_array_header_with_an_open_bracket_is_refused(tmp_path):

@@ -84,6 +84,10 @@ class Reference(ABC):
         """How many rows before a window's start `measure` reads."""
         return 0
 
+    def fits(self, channels: int) -> bool:
+        """Whether it can belong to a model of so many channels in all."""
+        return True
+
     @abstractmethod
     def measure(self, windows: Windows) -> Measures:
         """The statistics of each window, in bounded memory. Must accept zero windows."""

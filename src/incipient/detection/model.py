@@ -49,7 +49,11 @@ class Model:
         expect(0 < self.grid_rows < 2**62, "a window has rows")
         expect(self.max_gap is None or 0 < self.max_gap <= 2**62, "a long gap has a length")
         expect_shape(self.bands, 3, width)
+        expect(self.grid.window.timed == self.probes[0].window.timed, "windows are of one kind")
         for probe in self.probes:
+            expect(
+                not probe.reference or probe.reference.fits(width), "the method has our channels"
+            )
             expect(np.isin(probe.columns, np.arange(width)).all(), "the channels exist")
 
     @cached_property

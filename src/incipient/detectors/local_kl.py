@@ -55,7 +55,9 @@ class _Projected(Reference):
         expect(self.window > 1, "a window has two rows")
         expect_shape(self.places, self.width)
         expect(0 <= self.places.min() <= self.places.max() < self.channels, "the channels exist")
-        expect(self.channels <= 2**20, "the number of channels is possible")
+
+    def fits(self, channels: int) -> bool:
+        return self.channels <= channels
 
     @property
     def width(self) -> int:
