@@ -106,8 +106,8 @@ def decode(kind: Any, data: Any, arrays: list[np.ndarray]) -> Any:
         return value
     if kind is float and type(value) is int:
         return float(value)
-    expect(kind is not int or -(2**63) <= value < 2**63, "a whole number fits in 64 bits")
     expect(origin is None and isinstance(value, kind), f"a stored value is of type {kind}")
+    expect(kind is not int or -(2**63) <= value < 2**63, "a whole number fits in 64 bits")
     return value
 
 

@@ -43,6 +43,11 @@ class Saved:
             if isinstance(value, dict | list):
                 yield from self.places(value, here)
 
+    def set(self, place, value):
+        node, key = next((node, key) for path, node, key in self.places() if path.endswith(place))
+        node[key] = value
+        return self
+
     def change_array(self, position, change):
         name, stream = f"{position}.npy", io.BytesIO()
         array = change(np.load(io.BytesIO(self.members[name])))
@@ -129,16 +134,23 @@ def test_changed_values(name, tmp_path):
         ("mixture.model", "/reference/habits", None),
         ("decomposed-kl-timed.model", "/probes/0/window/timed", False),
         ("local-kl.model", "/reference/channels", 2**20),
-        ("auto.state", "/waiting/0/tuple/0", 2**70),
-        ("decomposed-kl-timed.state", "/cursor/next_end", 2**70),
     ],
 )
 def test_parts_that_do_not_fit_together_are_refused_on_loading(name, place, value, tmp_path):
-    saved = Saved(name)
-    node, key = next((node, key) for path, node, key in saved.places() if path.endswith(place))
-    node[key] = value
-    with pytest.raises(inc.InputError, match="is a damaged .* file"):
-        use(name, saved.write(tmp_path / name))
+    path = Saved(name).set(place, value).write(tmp_path / name)
+    with pytest.raises(inc.InputError, match="is a damaged model file"):
+        inc.load(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "place"),
+    [("auto.state", "/waiting/0/tuple/0"), ("decomposed-kl-timed.state", "/cursor/next_end")],
+)
+def test_a_time_beyond_64_bits_is_refused_on_resuming(name, place, tmp_path):
+    model = inc.load((FOLDER / name).with_suffix(".model"))
+    path = Saved(name).set(place, 2**70).write(tmp_path / name)
+    with pytest.raises(inc.InputError, match="is a damaged .* file.*64 bits"):
+        model.monitor(resume=path)
 
 
 def test_an_array_header_with_an_open_bracket_is_refused(tmp_path):
