@@ -75,7 +75,7 @@ def stream(folder: Path) -> None:
         for step in (300, 30)
     }
     import incipient as inc
-    from incipient.telemetry.reading import read_chunks
+    from incipient.io.chunks import read_chunks
 
     rows = []
     for cpus in (1, 2):

@@ -15,8 +15,8 @@ import numpy as np
 import incipient as inc
 from bench.harness import print_table
 from bench.processes import PROCESSES
-from incipient.detection.base import Detector
 from incipient.detection.method import Measures
+from incipient.detectors.base import Detector
 from incipient.simulate import decomposed_kl_system, local_projection_system
 from tests.naive.projection import Projection
 

@@ -23,7 +23,8 @@ import pyarrow.parquet as pq
 
 from bench.harness import print_table
 from bench.speed_read import simulated_table
-from incipient.telemetry.reading import read, read_chunks
+from incipient.io.chunks import read_chunks
+from incipient.io.files import read
 
 READERS: dict[str, Callable[[str], int]] = {
     "read": lambda path: len(read(path)),

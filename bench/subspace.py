@@ -16,7 +16,7 @@ from sklearn.decomposition import KernelPCA
 
 import incipient as inc
 from bench.harness import best_times, print_table
-from incipient.detection.base import Detector
+from incipient.detectors.base import Detector
 from incipient.numerics.gram import Kernel
 from incipient.numerics.kernel_pca import Principal
 from incipient.simulate.rendezvous import RENDEZVOUS_STATES, rendezvous

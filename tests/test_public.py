@@ -13,9 +13,11 @@ LAYERS = [
     {"_native"},
     {"numerics"},
     {"telemetry"},
+    {"io"},
     {"detection", "simulate"},
+    {"live"},
     {"detectors", "segments", "evaluation"},
-    {"report", "feeds"},
+    {"report"},
     {"archives", "integrations"},
     {"cli"},
 ]

@@ -16,10 +16,10 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from incipient.archives.fleet import score_fleet as score_fleet
     from incipient.archives.scoring import score_files as score_files
     from incipient.archives.summary import Summary as Summary
-    from incipient.detection.events import Event as Event
-    from incipient.detection.monitor import Monitor as Monitor
-    from incipient.detection.notices import Notice as Notice
+    from incipient.detection.events.event import Event as Event
+    from incipient.detection.events.notices import Notice as Notice
     from incipient.detection.result import Result as Result
+    from incipient.detection.rolling import rolling_moments as rolling_moments
     from incipient.detectors.adaptive_limits import AdaptiveLimits as AdaptiveLimits
     from incipient.detectors.auto import AutoDetector as AutoDetector
     from incipient.detectors.decomposed_kl import DecomposedKL as DecomposedKL
@@ -30,6 +30,8 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from incipient.detectors.mode_mixture import ModeMixture as ModeMixture
     from incipient.detectors.principal_chart import PrincipalChart as PrincipalChart
     from incipient.detectors.principal_kl import PrincipalKL as PrincipalKL
+    from incipient.io.files import read as read
+    from incipient.live.monitor import Monitor as Monitor
     from incipient.numerics.angles import canonical_angles as canonical_angles
     from incipient.numerics.entropy import huffman_mean as huffman_mean
     from incipient.numerics.entropy import multiscale_entropy as multiscale_entropy
@@ -39,8 +41,6 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from incipient.segments.swarm_svc import SwarmSVC as SwarmSVC
     from incipient.store import load as load
     from incipient.telemetry.cleaning import Cleaning as Cleaning
-    from incipient.telemetry.reading import read as read
-    from incipient.telemetry.rolling import rolling_moments as rolling_moments
     from incipient.telemetry.series import Telemetry as Telemetry
 
 __version__ = "0.1.0"
@@ -52,18 +52,18 @@ _HOMES = {
         *_registry.ESTIMATORS.values(),
         "store.load",
         "telemetry.series.Telemetry",
-        "telemetry.reading.read",
+        "io.files.read",
         "telemetry.cleaning.Cleaning",
-        "telemetry.rolling.rolling_moments",
+        "detection.rolling.rolling_moments",
         "numerics.entropy.sample_entropy",
         "numerics.entropy.multiscale_entropy",
         "numerics.entropy.huffman_mean",
         "numerics.gram.gram",
         "numerics.angles.canonical_angles",
         "detection.result.Result",
-        "detection.events.Event",
-        "detection.monitor.Monitor",
-        "detection.notices.Notice",
+        "detection.events.event.Event",
+        "live.monitor.Monitor",
+        "detection.events.notices.Notice",
         "archives.scoring.score_files",
         "archives.fleet.score_fleet",
         "archives.summary.Summary",

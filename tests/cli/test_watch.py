@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import incipient as inc
-from incipient.feeds.lines import Line, Lines, Problem
+from incipient.io.feed.lines import Line, Lines, Problem
 from tests.feeds import eventful, fitted, sample
 from tests.promises import NAMES
 from tests.promises import signal as noise
@@ -55,8 +55,8 @@ def test_gives_the_batch_windows_and_events(watch):
     closed = [line for line in done.lines if line.get("state") == "closed"]
     assert len(closed) >= 2
     for line in closed:
-        assert {k: v for k, v in line.items() if k not in ("type", "id", "state")} in [
-            event.to_dict() for event in batch.events()
+        assert {k: v for k, v in line.items() if k not in ("type", "state")} in [
+            event.to_dict() | {"id": line["id"]} for event in batch.events()
         ]
 
 

@@ -6,22 +6,24 @@ from scipy import stats
 import incipient as inc
 from bench.processes import PROCESSES
 from incipient._native import core
-from incipient.detection.calibration import Belief, Curve
-from incipient.detection.laws import chi2_surprise
-from incipient.detection.wild import wild_values
+from incipient.detection.calibration.distributions import chi2_surprise
+from incipient.detection.calibration.tails import CalibrationTable, TailPrior
+from incipient.detection.fitting.outliers import wild_values
 
 
 def test_a_curve_follows_its_points(isa):
     knots = np.cumsum(np.random.default_rng(0).exponential(size=37))
     x = np.linspace(-1, knots[-1], 1001)
-    assert_allclose(Curve(knots, knots**2)(x, 2), np.interp(x, knots, knots**2), rtol=1e-12)
-    far = Curve(knots, knots**2)(np.array([1e3, 1e200, np.inf, np.nan]))
+    assert_allclose(
+        CalibrationTable(knots, knots**2)(x, 2), np.interp(x, knots, knots**2), rtol=1e-12
+    )
+    far = CalibrationTable(knots, knots**2)(np.array([1e3, 1e200, np.inf, np.nan]))
     assert knots[-1] ** 2 < far[0] < far[1] < far[2] < np.inf and np.isnan(far[3])
 
 
 @pytest.mark.parametrize("law", [stats.chi2(5), stats.expon(), stats.lognorm(0.7)])
 def test_p_values_follow_the_law_that_was_sampled(law):
-    curve = Curve.learn(law.rvs(20_000, random_state=0), 1, Belief())
+    curve = CalibrationTable.learn(law.rvs(20_000, random_state=0), 1, TailPrior())
     p = np.array([0.5, 0.1, 0.01, 0.001])
     assert_allclose(np.exp(-curve(law.isf(p))), p, rtol=0.3)
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import incipient as inc
-from incipient.detection import chunks
-from incipient.detection.events import Tracker
+from incipient.detection.events.tracker import Tracker
+from incipient.detection.scoring import chunks
 from tests.promises import assert_same, faulty, named, seconds, signal
 
 pytestmark = pytest.mark.filterwarnings("ignore::incipient.InputWarning")

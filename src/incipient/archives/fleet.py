@@ -9,7 +9,7 @@ from incipient import _progress
 from incipient._types import PathLike
 from incipient.archives.scoring import Job, runner_for, warn_of_some
 from incipient.archives.summary import Summary
-from incipient.detection.base import Detector
+from incipient.detectors.base import Detector
 from incipient.errors import InputError, collecting_warnings
 
 NAME = "{name}"

@@ -10,7 +10,7 @@ import numpy as np
 from incipient._types import Floats, Ints
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError
 from incipient.errors import InputError
-from incipient.telemetry.reading.options import option
+from incipient.io.options import option
 
 Chunks = Generator[Rows, None, None]
 

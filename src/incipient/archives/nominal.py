@@ -10,11 +10,11 @@ from incipient._text import listed
 from incipient._types import PathLike
 from incipient.archives.paths import list_files, rereadable
 from incipient.errors import InputError, collecting_warnings, warn
-from incipient.telemetry.reading import read
-from incipient.telemetry.reading.formats import open_table
-from incipient.telemetry.reading.layout import Layout
-from incipient.telemetry.reading.options import Options, option
-from incipient.telemetry.reading.table import NoRowsError, lies_on_its_side, turned
+from incipient.io.files import read
+from incipient.io.formats import open_table
+from incipient.io.layout import Layout
+from incipient.io.options import Options, option
+from incipient.io.table import NoRowsError, lies_on_its_side, turned
 from incipient.telemetry.series import Telemetry
 
 # How much further apart the lines of a table must lie than the values along each.

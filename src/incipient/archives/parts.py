@@ -15,11 +15,11 @@ import numpy as np
 
 from incipient.archives.merging import Chunks, in_order
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError
-from incipient.detection.chunks import Position
-from incipient.detection.grid import NO_ROWS, Cursor, Frame, find_breaks
 from incipient.detection.model import Model
 from incipient.detection.result import Result
-from incipient.detection.stream import Stream
+from incipient.detection.scoring.chunks import Position
+from incipient.detection.scoring.grid import NO_ROWS, Cursor, Frame, find_breaks
+from incipient.detection.scoring.stream import Stream
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from incipient._types import PathLike
 from incipient.errors import InputError
-from incipient.telemetry.reading.files import as_paths
+from incipient.io.files import as_paths
 
 
 def list_files(given: PathLike | Iterable[PathLike]) -> list[Path]:

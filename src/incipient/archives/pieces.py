@@ -11,7 +11,7 @@ from incipient.archives.parts import Part, score_part
 from incipient.archives.sources import Log, Rows, Source
 from incipient.detection.model import Model
 from incipient.detection.result import Result
-from incipient.detection.stream import Stream
+from incipient.detection.scoring.stream import Stream
 from incipient.integrations.runners import Runner
 
 # With the rows of each, where this process has read them.

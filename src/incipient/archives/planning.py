@@ -9,8 +9,8 @@ from functools import partial
 from incipient.archives.merging import in_order
 from incipient.archives.parts import Part, read_between
 from incipient.archives.sources import Log, Rows, Source
-from incipient.detection.grid import find_breaks
 from incipient.detection.model import Model
+from incipient.detection.scoring.grid import find_breaks
 from incipient.integrations.runners import Runner
 
 # Several parts for each thread even out the work. Smaller ones than this cost more than they save.

@@ -18,13 +18,14 @@ from incipient.archives.planning import plan_parts
 from incipient.archives.series import as_series, nothing_to_score
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError, examine, probe
 from incipient.archives.summary import Summary
-from incipient.detection.base import Detector
-from incipient.detection.events import Event, Tracker
+from incipient.detection.events.event import Event
+from incipient.detection.events.tracker import Tracker
 from incipient.detection.tables import ScoresWriter, events_json
+from incipient.detectors.base import Detector
 from incipient.errors import InputError, warn
 from incipient.integrations.runners import Runner
+from incipient.io.options import Options
 from incipient.numerics.arrays import as_count
-from incipient.telemetry.reading.options import Options
 from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry
 
@@ -163,7 +164,7 @@ class Job:
     def _write(self, pieces: Pieces, log: Log) -> Summary:
         """No output takes its name until all have been written, so a full disk replaces none."""
         model, (scores_path, events_path, report_path) = self.detector._fitted, self.outputs
-        tracker, events = Tracker(model.schema.channels, model.rules), list[Event]()
+        tracker, events = Tracker.begin(model), list[Event]()
         windows = alarms = valid = 0
         touched, report = Counter[str](), None
         if report_path is not None:

@@ -12,19 +12,20 @@ import pyarrow.parquet as pq
 
 from incipient._text import listed
 from incipient._types import Floats, Ints
-from incipient.detection.samples import has_numbered_labels
 from incipient.errors import InputError, collecting_warnings
-from incipient.telemetry.reading import NotStreamableError, read, read_chunks
-from incipient.telemetry.reading.formats import open_table
-from incipient.telemetry.reading.layout import Layout
-from incipient.telemetry.reading.options import Options, option
-from incipient.telemetry.reading.table import (
+from incipient.io.chunks import NotStreamableError, read_chunks
+from incipient.io.files import read
+from incipient.io.formats import open_table
+from incipient.io.layout import Layout
+from incipient.io.options import Options, option
+from incipient.io.table import (
     NoRowsError,
     Table,
     lies_on_its_side,
     turned,
 )
-from incipient.telemetry.reading.typed import ParquetTable
+from incipient.io.typed import ParquetTable
+from incipient.live.samples import has_numbered_labels
 from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.stamps import NO_TIME

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -13,7 +13,7 @@ from incipient.cli.options import PATH
 from incipient.cli.paths import check_outputs
 from incipient.cli.summary import moment, say_scores
 from incipient.cli.terminal import progress_bars, say
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 from incipient.detectors.auto import AutoDetector
 from incipient.errors import InputError
 from incipient.report import write_report

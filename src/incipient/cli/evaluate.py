@@ -16,8 +16,8 @@ from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.errors import InputError, warn
 from incipient.evaluation import Evaluation, evaluate
 from incipient.evaluation.files import find_labels, label_column
-from incipient.telemetry.reading.files import read_described
-from incipient.telemetry.reading.options import Options, tidy_name
+from incipient.io.files import read_described
+from incipient.io.options import Options, tidy_name
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import describe_duration
 

@@ -17,7 +17,7 @@ from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_touched
 from incipient.cli.terminal import progress_bars, say
 from incipient.errors import InputError
-from incipient.telemetry.reading import read
+from incipient.io.files import read
 from incipient.telemetry.series import Telemetry, as_times
 from incipient.telemetry.suspects import warn_of_suspects
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from incipient import store
-from incipient.detection.base import Detector
+from incipient.detectors.base import Detector
 from incipient.errors import InputError
 
 

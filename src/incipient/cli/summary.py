@@ -6,7 +6,7 @@ import numpy as np
 
 from incipient.archives.summary import Summary
 from incipient.cli.terminal import say, say_table
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 
 _MOST_EVENTS, _MOST_NAMES = 20, 3
 

@@ -67,8 +67,8 @@ def command(
     with _stop_signals() as stopped, _warnings_shown():
         # Imported only now, so that a signal during these slow imports ends the command cleanly.
         from incipient.cli.paths import check_outputs, load_detector
-        from incipient.feeds.watcher import Watcher
-        from incipient.telemetry.reading.options import Options
+        from incipient.integrations.watcher import Watcher
+        from incipient.io.options import Options
 
         check_outputs([given["state"]], [model])
         options = Options.of(channels=channels, ignore=ignore, **reading)

@@ -9,7 +9,7 @@ import numpy as np
 
 from incipient import _registry
 from incipient._types import Floats, Ints
-from incipient.detection.calibration import Belief
+from incipient.detection.calibration.tails import TailPrior
 from incipient.errors import InputError
 from incipient.numerics.windows import Windows
 
@@ -65,7 +65,7 @@ class Reference(ABC):
     # What an alarm on each piece of evidence suggests: "shift", or "spread" for a change of
     # variance or relation. The pipeline looks at the rows for any that is not listed.
     hints: ClassVar[dict[str, str]] = {}
-    belief: ClassVar[Belief] = Belief()  # about the tails of its evidence
+    belief: ClassVar[TailPrior] = TailPrior()  # about the tails of its evidence
     tame: ClassVar[tuple[str, ...]] = ()  # evidence that single large values do not drive
     # True spares the pipeline's own watch on the level of the unfiltered rows.
     needs_no_level: ClassVar[bool] = False

@@ -7,8 +7,8 @@ import numpy as np
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats
-from incipient.detection.grid import Frame, Grid
-from incipient.detection.probe import Probe
+from incipient.detection.scoring.grid import Frame, Grid
+from incipient.detection.scoring.member import Member
 from incipient.telemetry.schema import Schema
 
 
@@ -36,7 +36,7 @@ class Model:
     grid: Grid
     grid_rows: int  # rows in a typical window of the grid
     max_gap: int | None  # nanoseconds
-    probes: list[Probe]
+    probes: list[Member]
     tests: float  # how many independent tests all of the probes' evidence amounts to
     rules: EventRules
     bands: Floats  # (3, channels): the 1st, 50th and 99th percentiles of the nominal values

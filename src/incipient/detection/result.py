@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from incipient._types import Bools, Floats, Ints, Times
-from incipient.detection.events import Event, Tracker
+from incipient.detection.events.event import Event
+from incipient.detection.events.evidence import Absences, Explanations
+from incipient.detection.events.tracker import Tracker
 from incipient.detection.model import EventRules
-from incipient.detection.notes import Absences, Explanations
 from incipient.errors import InputError
 
 _COLUMNS = (

@@ -14,7 +14,7 @@ import pyarrow.parquet
 
 from incipient._atomic import write_atomically
 from incipient._types import PathLike
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 from incipient.detection.result import Result
 
 # Small results are gathered up to this many windows, which make a fair row group.

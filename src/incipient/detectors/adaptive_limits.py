@@ -8,13 +8,13 @@ import numpy as np
 from incipient._native import thread_count
 from incipient._records import expect
 from incipient._types import Floats
-from incipient.detection.base import Detector
-from incipient.detection.grid import NO_ROWS, Frame, find_breaks
 from incipient.detection.method import History, Measures
+from incipient.detection.scoring.grid import NO_ROWS, Frame, find_breaks
 from incipient.detectors.band import Band, as_margin
+from incipient.detectors.base import Detector
+from incipient.io.frames import as_telemetry
 from incipient.numerics.relevance import Regressions
 from incipient.numerics.windows import Windows
-from incipient.telemetry.frames import as_telemetry
 
 # However well the history was predicted, the band reaches this many deviations to each side.
 _LEAST_REACH = 3.0

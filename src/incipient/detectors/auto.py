@@ -7,11 +7,11 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector, parse_span
-from incipient.detection.context import answers
-from incipient.detection.nominal import Nominal
-from incipient.detection.plan import Plan
-from incipient.detection.sizing import common_period, typical_segment
+from incipient.detection.filters.step_response import answers
+from incipient.detection.fitting.nominal import Nominal
+from incipient.detection.fitting.plan import Plan
+from incipient.detection.fitting.window_length import common_period, typical_segment
+from incipient.detectors.base import Detector, parse_span
 from incipient.detectors.decomposed_kl import DecomposedKL
 from incipient.detectors.ensemble import member_lines, member_plans
 from incipient.detectors.grouping import find_commands, group_channels, has_memory

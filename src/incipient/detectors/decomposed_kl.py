@@ -8,11 +8,11 @@ from scipy import special
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats
-from incipient.detection.base import Detector
-from incipient.detection.calibration import Belief
-from incipient.detection.coverage import FEWEST_WINDOWS
-from incipient.detection.laws import chi2_surprise, normal_surprise
+from incipient.detection.calibration.distributions import chi2_surprise, normal_surprise
+from incipient.detection.calibration.tails import TailPrior
+from incipient.detection.fitting.coverage import FEWEST_WINDOWS
 from incipient.detection.method import History, Measures, Reference
+from incipient.detectors.base import Detector
 from incipient.errors import InputError
 from incipient.numerics.whitening import Whitening
 from incipient.numerics.windows import Windows
@@ -28,7 +28,7 @@ _DIRECTIONS = {"variance_gain": 1.0, "variance_loss": -1.0, "mean_shift": 0.0}
 @dataclass(frozen=True)
 class _Whitened(Reference):
     variant: ClassVar[str] = "decomposed-kl"
-    belief: ClassVar[Belief] = Belief(ideal=2)
+    belief: ClassVar[TailPrior] = TailPrior(ideal=2)
     tame: ClassVar[tuple[str, ...]] = ("variance_loss",)
     hints: ClassVar[dict[str, str]] = {
         "variance_gain": "spread",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from sklearn.base import clone
 
-from incipient.detection.base import Detector
-from incipient.detection.nominal import Nominal
-from incipient.detection.plan import Plan
+from incipient.detection.fitting.nominal import Nominal
+from incipient.detection.fitting.plan import Plan
+from incipient.detectors.base import Detector
 from incipient.errors import InputError
 from incipient.numerics.arrays import as_choice
 

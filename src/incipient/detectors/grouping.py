@@ -5,8 +5,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from incipient._types import Floats, Ints
-from incipient.detection.nominal import Nominal
-from incipient.detection.settling import autocorrelation
+from incipient.detection.fitting.nominal import Nominal
+from incipient.detection.fitting.stationarity import autocorrelation
 
 # Up to this many channels stay together. More are split into smaller groups, since the work on a
 # group grows with the cube of its size.

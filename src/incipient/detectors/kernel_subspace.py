@@ -10,14 +10,14 @@ from scipy import special
 from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.dynamics import Dynamics
-from incipient.detection.grid import NO_ROWS
-from incipient.detection.laws import normal_surprise
+from incipient.detection.calibration.distributions import normal_surprise
+from incipient.detection.filters.prewhitening import Prewhitening
+from incipient.detection.fitting.nominal import Nominal
+from incipient.detection.fitting.plan import Plan
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.model import Model
-from incipient.detection.nominal import Nominal
-from incipient.detection.plan import Plan
+from incipient.detection.scoring.grid import NO_ROWS
+from incipient.detectors.base import Detector
 from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_choice, as_count
 from incipient.numerics.gram import Kernel
@@ -45,7 +45,7 @@ class _Subspace(Reference):
     variant: ClassVar[str] = "subspace"
 
     # It only standardises. Done here, to the rows in use, it spares a copy of the whole history.
-    scaling: Dynamics
+    scaling: Prewhitening
     axes: Axes
     weights: Floats  # ν of Eq. 6
     canonical: bool
@@ -203,7 +203,7 @@ class KernelSubspace(Detector):
         if isinstance(whole, _Subspace):
             scaling, asked = whole.scaling, len(whole.axes)
         else:
-            scaling, asked = Dynamics.learn(history.rows, NO_ROWS, 0), self.n_components
+            scaling, asked = Prewhitening.learn(history.rows, NO_ROWS, 0), self.n_components
         windows = _principal_windows(history, scaling, kernel, asked or _MOST_CHOSEN + 1)
         rank = max((int((window.variance > 0).sum()) for window in windows), default=0)
         if isinstance(whole, _Subspace) and rank < len(whole.axes):
@@ -252,7 +252,7 @@ class KernelSubspace(Detector):
 
 
 def _principal_windows(
-    history: History, scaling: Dynamics, kernel: Kernel, components: int
+    history: History, scaling: Prewhitening, kernel: Kernel, components: int
 ) -> list[Principal]:
     """Kernel PCA of as many nominal windows as can be afforded, leaving out those at rest."""
     tiles, length = history.tiles, min(history.window, core.subspace.MOST_WINDOW_ROWS)

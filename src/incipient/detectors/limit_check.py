@@ -11,13 +11,13 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.calibration import combine
+from incipient.detection.calibration.tails import combine
+from incipient.detection.fitting.nominal import Nominal, channel_names
+from incipient.detection.fitting.plan import Plan
 from incipient.detection.method import History, Measures
 from incipient.detection.model import Model
-from incipient.detection.nominal import Nominal, channel_names
-from incipient.detection.plan import Plan
 from incipient.detectors.band import Band, as_margin
+from incipient.detectors.base import Detector
 from incipient.errors import InputError, warn
 from incipient.numerics.windows import Windows
 

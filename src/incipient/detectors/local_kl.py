@@ -9,11 +9,11 @@ from scipy import special
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.laws import chi2_surprise
+from incipient.detection.calibration.distributions import chi2_surprise
+from incipient.detection.fitting.nominal import Nominal
+from incipient.detection.fitting.plan import Plan
 from incipient.detection.method import History, Measures, Reference
-from incipient.detection.nominal import Nominal
-from incipient.detection.plan import Plan
+from incipient.detectors.base import Detector
 from incipient.detectors.divergence import LEAST_DIVERGENCE, require_windows, too_few_windows
 from incipient.detectors.local_schemes import MOST_MEMORY, MOST_REACH, Recent, Scheme
 from incipient.errors import InputError

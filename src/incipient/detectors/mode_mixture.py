@@ -9,21 +9,21 @@ import numpy as np
 from incipient._native import thread_count
 from incipient._text import printable
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.calibration import Curve, combine
-from incipient.detection.grid import Frame, find_breaks
+from incipient.detection.calibration.tails import CalibrationTable, combine
+from incipient.detection.fitting.nominal import Nominal
+from incipient.detection.fitting.plan import Plan
 from incipient.detection.method import History
 from incipient.detection.model import Model
-from incipient.detection.nominal import Nominal
-from incipient.detection.plan import Plan
-from incipient.detection.probe import CONSTANT_TOLERANCE
+from incipient.detection.scoring.grid import Frame, find_breaks
+from incipient.detection.scoring.member import CONSTANT_TOLERANCE
+from incipient.detectors.base import Detector
 from incipient.detectors.modes.choice import MOST_MODES, Candidate, Search
 from incipient.detectors.modes.learning import learn_modes, relearn_modes
 from incipient.detectors.modes.reference import Modes
 from incipient.errors import InputError
+from incipient.io.frames import as_telemetry
 from incipient.numerics.arrays import as_choice, as_count, as_fraction
 from incipient.numerics.windows import Windows
-from incipient.telemetry.frames import as_telemetry
 
 _MOST_STARTS = 1000
 _DESCRIBED_CHANNELS = 6
@@ -208,7 +208,7 @@ def _up_to(value: Any, name: str, most: int) -> int:
     return int(value)
 
 
-def _limit(curve: Curve, model: Model) -> float:
+def _limit(curve: CalibrationTable, model: Model) -> float:
     """The most evidence on this curve that does not alarm."""
 
     def alarms(evidence: Floats) -> Ints:

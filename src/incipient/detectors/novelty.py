@@ -9,9 +9,9 @@ import numpy as np
 from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.calibration import Belief
+from incipient.detection.calibration.tails import TailPrior
 from incipient.detection.method import History, Measures, Reference
+from incipient.detectors.base import Detector
 from incipient.numerics.windows import Windows
 
 _PAST = 2000  # rows
@@ -37,7 +37,7 @@ class _Recent(Reference):
 
     variant: ClassVar[str] = "novelty"
     tame: ClassVar[tuple[str, ...]] = ("quieter",)
-    belief: ClassVar[Belief] = Belief(least=1, windows=6)
+    belief: ClassVar[TailPrior] = TailPrior(least=1, windows=6)
 
     block: int
     past: int

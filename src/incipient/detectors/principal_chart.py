@@ -8,12 +8,12 @@ import numpy as np
 
 from incipient._records import expect
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.coverage import FEWEST_WINDOWS
-from incipient.detection.laws import chi2_surprise
+from incipient.detection.calibration.distributions import chi2_surprise
+from incipient.detection.fitting.coverage import FEWEST_WINDOWS
+from incipient.detection.fitting.nominal import Nominal
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.model import Model
-from incipient.detection.nominal import Nominal
+from incipient.detectors.base import Detector
 from incipient.detectors.divergence import require_windows
 from incipient.numerics.arrays import as_choice
 from incipient.numerics.principal import LARGEST_SCORE, PrincipalAxes

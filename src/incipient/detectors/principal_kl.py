@@ -7,11 +7,11 @@ import numpy as np
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats
-from incipient.detection.base import Detector
-from incipient.detection.coverage import FEWEST_WINDOWS
-from incipient.detection.laws import chi2_surprise
+from incipient.detection.calibration.distributions import chi2_surprise
+from incipient.detection.fitting.coverage import FEWEST_WINDOWS
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.model import Model
+from incipient.detectors.base import Detector
 from incipient.detectors.divergence import LEAST_DIVERGENCE, divergence, require_windows
 from incipient.numerics.principal import PrincipalAxes
 from incipient.numerics.windows import Windows

@@ -7,11 +7,11 @@ import numpy as np
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
-from incipient.detection.base import Detector
-from incipient.detection.calibration import Belief
-from incipient.detection.diagnosis import longest_still
+from incipient.detection.calibration.tails import TailPrior
+from incipient.detection.fitting.stationarity import wander
 from incipient.detection.method import History, Measures, Reference
-from incipient.detection.settling import wander
+from incipient.detection.scoring.diagnosis import longest_still
+from incipient.detectors.base import Detector
 from incipient.numerics.whitening import Whitening, project
 from incipient.numerics.windows import Windows
 
@@ -34,7 +34,7 @@ class _Series(Reference):
     variant: ClassVar[str] = "residuals"
     hints: ClassVar[dict[str, str]] = {"shift": "shift", "noise": "spread", "stillness": "spread"}
     # The square of a normal deviate has a scale of 2. Real channels stray further than that.
-    belief: ClassVar[Belief] = Belief(least=3)
+    belief: ClassVar[TailPrior] = TailPrior(least=3)
     tame: ClassVar[tuple[str, ...]] = ("stillness",)
     needs_no_level: ClassVar[bool] = True
 

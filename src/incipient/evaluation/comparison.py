@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from incipient._types import Bools, Floats, Ints, Times
-from incipient.detection.diagnosis import KINDS, NO_DATA
 from incipient.detection.result import Result
+from incipient.detection.scoring.diagnosis import KINDS, NO_DATA
 from incipient.errors import InputError
 from incipient.evaluation.labels import as_flags, as_truth, covered, runs
 from incipient.evaluation.scores import Evaluation

@@ -12,7 +12,8 @@ from incipient._text import listed
 from incipient._types import Bools, Floats, PathLike
 from incipient.errors import InputError
 from incipient.evaluation.labels import as_flags, bound_columns
-from incipient.telemetry.reading import read, read_table
+from incipient.io.files import read
+from incipient.io.raw import read_table
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.suspects import is_label_name
 

@@ -13,10 +13,10 @@ from typing import Any, Self
 
 from incipient._text import listed, printable
 from incipient._types import PathLike
-from incipient.detection.base import Detector
-from incipient.detection.notices import Notice
-from incipient.detection.samples import Samples
+from incipient.detection.events.notices import Notice
+from incipient.detectors.base import Detector
 from incipient.errors import InputError, import_extra
+from incipient.live.samples import Samples
 
 __all__ = ["YamcsMonitor"]
 

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 from incipient._atomic import write_atomically
 from incipient._text import listed
 from incipient._types import PathLike
-from incipient.detection.base import Detector
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 from incipient.detection.result import Result
+from incipient.detectors.base import Detector
 from incipient.errors import InputError, import_extra
+from incipient.io.frames import as_telemetry
 from incipient.report import charts, page
 from incipient.report.digest import DRAWN, Digest, Listing, key_of, strongest
 from incipient.report.timeline import extent_of
 from incipient.report.words import headline, shown
-from incipient.telemetry.frames import as_telemetry
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from incipient._types import Floats
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 from incipient.detection.model import Model
 from incipient.report import axes
 from incipient.report.digest import DRAWN, Digest, Listing, is_loss, strongest

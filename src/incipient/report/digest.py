@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from incipient._text import listed
-from incipient.detection.events import Event, Tracker
+from incipient.detection.events.event import Event
+from incipient.detection.events.tracker import Tracker
 from incipient.detection.model import Model
 from incipient.detection.result import Result
 from incipient.errors import InputError
+from incipient.io.frames import as_telemetry
 from incipient.report.excerpts import Excerpt, Recent
 from incipient.report.timeline import MARK, Marker, Timeline
-from incipient.telemetry.frames import as_telemetry
 
 # How many alarm events and how many losses of data. Each has its own places, so that a flood of
 # one cannot hide the other.
@@ -70,7 +71,7 @@ class Digest:
         self.touched: Counter[str] = Counter()
         self.excerpts: dict[tuple[int, bool], Excerpt] = {}
         self._only = only
-        self._tracker = Tracker(model.schema.channels, model.rules)
+        self._tracker = Tracker.begin(model)
         self._recent = Recent(model)
         self._recent.marks.append(np.zeros(0, MARK))
         self._ended: list[Event] = []

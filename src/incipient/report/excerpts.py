@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from incipient._types import Floats, Ints
-from incipient.detection.events import Event
-from incipient.detection.grid import Frame, find_breaks
+from incipient.detection.events.event import Event
 from incipient.detection.model import Model
+from incipient.detection.scoring.grid import Frame, find_breaks
 from incipient.report.relations import Relation, departures, relations_of
 from incipient.report.thinning import Envelope
 from incipient.report.timeline import Timeline

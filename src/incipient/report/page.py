@@ -4,7 +4,7 @@ from html import escape
 from importlib.resources import files
 
 from incipient import __version__
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 from incipient.report import svg
 from incipient.report.charts import Chart
 from incipient.report.digest import Digest, Listing, is_loss, strength

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from incipient._types import Floats
-from incipient.detection.grid import Ends, Frame
 from incipient.detection.model import Model
-from incipient.detection.probe import Probe
+from incipient.detection.scoring.grid import Frame, WindowEnds
+from incipient.detection.scoring.member import Member
 from incipient.numerics.whitening import project
 
 # The nominal band is this many standard deviations to each side.
@@ -18,7 +18,7 @@ _BAND = 3.0
 class Relation:
     """One channel among those of one probe, where it is the varying channel number `place`."""
 
-    probe: Probe
+    probe: Member
     place: int
 
     @property
@@ -58,7 +58,7 @@ def relations_of(model: Model, column: int) -> list[Relation]:
     return [longest] if longest is shortest else [longest, shortest]
 
 
-def departures(probe: Probe, places: list[int], frame: Frame, first: int) -> tuple[Floats, Floats]:
+def departures(probe: Member, places: list[int], frame: Frame, first: int) -> tuple[Floats, Floats]:
     """Over the window that ends at each of the frame's rows from `first` on: (rows, places) each.
 
     The mean departure is in the channel's unit. The scatter is the standard deviation of what
@@ -67,7 +67,7 @@ def departures(probe: Probe, places: list[int], frame: Frame, first: int) -> tup
     """
     assert probe.profile is not None
     stop = np.arange(first, len(frame.values)) + 1
-    start = Ends(stop, None, stop < 0).starts(probe.window, frame)
+    start = WindowEnds(stop, None, stop < 0).starts(probe.window, frame)
     _, plain, filtered, _ = probe.views(frame, start, stop, 1)
     level, noise = (
         rows.over(project(rows.rows, nominal.residuals[places], nominal.centre)).channel_moments()

@@ -3,10 +3,10 @@
 import numpy as np
 
 from incipient._types import Floats, Ints
-from incipient.detection.events import Event
-from incipient.detection.grid import find_breaks
+from incipient.detection.events.event import Event
 from incipient.detection.model import Model
 from incipient.detection.result import Result
+from incipient.detection.scoring.grid import find_breaks
 from incipient.report.thinning import Envelope, Stretches
 
 # A window, from where the one before it ended, or a gap in the data. `row` is the next row.

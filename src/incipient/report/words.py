@@ -3,7 +3,7 @@
 import numpy as np
 
 from incipient._text import printable
-from incipient.detection.events import Event
+from incipient.detection.events.event import Event
 from incipient.telemetry.spans import describe_duration
 
 # With this much of the first channel's share, the second is as likely to be at fault.

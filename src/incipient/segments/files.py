@@ -10,10 +10,10 @@ from incipient import _progress
 from incipient._text import listed
 from incipient._types import Floats, PathLike
 from incipient.errors import InputError, warn
+from incipient.io.files import as_paths, read
+from incipient.io.formats import open_table
+from incipient.io.options import Options, option, tidy_name
 from incipient.segments.long_table import Found, LongTable, find_column, is_uneven, plain_cell
-from incipient.telemetry.reading.files import as_paths, read
-from incipient.telemetry.reading.formats import open_table
-from incipient.telemetry.reading.options import Options, option, tidy_name
 
 _SEGMENT_COLUMNS = ("segment", "segment_id", "segment id")
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")

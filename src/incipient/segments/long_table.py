@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from incipient._text import listed
 from incipient._types import Floats, Ints
 from incipient.errors import InputError
-from incipient.telemetry.reading.files import read
-from incipient.telemetry.reading.options import Options, option, tidy_name
-from incipient.telemetry.reading.raw import read_table
+from incipient.io.files import read
+from incipient.io.options import Options, option, tidy_name
+from incipient.io.raw import read_table
 
 _LABEL_COLUMNS = ("label", "class", "anomaly")
 _CHANNEL_COLUMNS = ("channel", "parameter")

@@ -1,0 +1,1 @@
+"""From the evidence on each channel to events."""

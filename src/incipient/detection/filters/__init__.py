@@ -1,0 +1,1 @@
+"""What is taken out of the rows before they are scored."""

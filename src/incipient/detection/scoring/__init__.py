@@ -1,0 +1,1 @@
+"""From rows to windows, p-values and alarms."""

@@ -1,0 +1,151 @@
+"""A monitor on a feed of bytes, with its state kept in a file."""
+
+import glob
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from incipient._text import listed
+from incipient.detection.result import Result
+from incipient.detectors.base import Detector
+from incipient.errors import InputError
+from incipient.integrations.replay import Replay
+from incipient.io.feed.lines import Line, Lines, Problem
+from incipient.io.feed.parsing import Parser, Sample
+from incipient.io.feed.records import FeedError
+from incipient.io.options import Options
+
+_log = logging.getLogger("incipient.watch")
+
+
+class Watcher:
+    """Gives each line of JSON to `emit`, which must have delivered it when it returns.
+
+    The state is only ever saved after the lines that led to it were delivered. So a kill can make
+    a line appear twice, and can never lose one.
+    """
+
+    def __init__(
+        self,
+        detector: Detector,
+        emit: Callable[[str], None],
+        *,
+        options: Options,
+        state: Path | None,
+        save_every: float,
+        replay: bool,
+        windows: bool,
+        **settings: Any,
+    ) -> None:
+        self._emit, self._state, self._save_every, self._windows = emit, state, save_every, windows
+        resume = state if state is not None and state.exists() else None
+        keep = options.conflicts == "keep"
+        self.monitor = detector.monitor(
+            resume=resume, conflicts=options.conflicts or "first", **settings
+        )
+        self._model = detector._fitted
+        self._lines, self._parser = Lines(options.encoding), Parser(self._model.schema, options)
+        seen_until = None if keep else self.monitor.latest_time
+        self._replay = Replay(self.monitor.bookmark, seen_until, replay)
+        self.bad_lines = self._samples = 0
+        self._has_text = self._unsaved = self._failing = False
+        if state is not None:
+            target = state.resolve()
+            for draft in target.parent.glob(f".{glob.escape(target.name[:100])}.{'?' * 8}.part"):
+                draft.unlink(missing_ok=True)  # left by a kill
+        self.save()
+
+    def feed(self, data: bytes) -> None:
+        """Take in bytes, or none after a quiet moment, and save the state if that is due."""
+        self._has_text |= bool(data.strip())
+        self._take(self._parser.parse(self._lines.feed(data)))
+        if self._unsaved and time.monotonic() >= self._due:
+            try:
+                self.save()
+            except InputError as error:
+                if not self._failing:
+                    _log.warning("%s; going on, and trying again", error)
+                self._failing = True
+
+    def finish(self) -> None:
+        """The feed has ended. The state is saved before its loose ends are scored, since the next
+        feed may complete them."""
+        last = self._parser.parse([self._unless_cut(line) for line in self._lines.finish()])
+        for sample in last:
+            if isinstance(sample, Sample):
+                self._replay.hold_loose(sample)
+        try:
+            self.save()
+        finally:
+            self._state = None
+            self._take(last)
+            self._report(self.monitor.flush())
+        if self.bad_lines and not self._samples:
+            raise InputError("no line of the feed could be read")
+        if self._has_text and not self._samples and not self._parser.has_header:
+            raise InputError(f"no line has the channels {listed(self._model.schema.channels)}")
+
+    def save(self) -> None:
+        self._due = time.monotonic() + self._save_every
+        if self._state is not None:
+            self.monitor.save(self._state, bookmark=self._replay.bookmark)
+        self._unsaved = self._failing = False
+
+    def _unless_cut(self, line: Line | Problem) -> Line | Problem:
+        if (cut := self._parser.is_cut(line)) is None:
+            _log.warning("line %d has no line end, and its last value may be cut off", line.number)
+        return Problem(line.number, "the feed is cut off in it") if cut else line
+
+    def _take(self, parsed: list[Sample | Problem | FeedError]) -> None:
+        for item in parsed:
+            if isinstance(item, FeedError):
+                self.save()
+                raise item
+            if isinstance(item, Problem):
+                self._skip(item)
+                continue
+            if item.tick is None and self._model.needs_time:
+                raise InputError(
+                    "this model's window is a duration, and the feed has no times: "
+                    "name their column with --time-column"
+                )
+            self._samples += 1
+            for number, values, tick in self._replay.fresh(item):
+                self._unsaved = True
+                try:
+                    stamp = None if tick is None else np.datetime64(tick, "ns")
+                    result = self.monitor.push(values, stamp)
+                except InputError as error:
+                    self._skip(Problem(number, str(error)))
+                else:
+                    self._report(result)
+
+    def _skip(self, problem: Problem) -> None:
+        self.bad_lines += 1
+        _log.warning("line %d is skipped: %s", *problem)
+
+    def _report(self, result: Result) -> None:
+        lines = list(_window_lines(result)) if self._windows and len(result) else []
+        lines += [{"type": "event"} | notice.to_dict() for notice in self.monitor.notices]
+        if lines:
+            self._emit("".join(json.dumps(line) + "\n" for line in lines))
+        if self.monitor.notices:
+            self._due = 0.0
+
+
+def _window_lines(result: Result) -> Iterator[dict[str, object]]:
+    for window in range(len(result)):
+        line: dict[str, object] = {"type": "window"}
+        for name in ("start", "stop", "valid", "score", "p_value", "alarm"):
+            value = getattr(result, name)[window].item()
+            line[name] = value if math.isfinite(value) else None
+        for name in ("start_time", "stop_time"):
+            times = getattr(result, name)
+            line[name] = None if times is None else f"{times[window]}Z"
+        yield line

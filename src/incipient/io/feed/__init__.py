@@ -1,0 +1,1 @@
+"""A live feed of text: bytes become lines, then records, then samples."""

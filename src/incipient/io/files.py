@@ -1,0 +1,235 @@
+"""Files read whole."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from incipient._text import listed
+from incipient._types import PathLike
+from incipient.errors import InputError
+from incipient.io.formats import open_table
+from incipient.io.layout import Layout, Piece
+from incipient.io.merge import Merger, channel_names
+from incipient.io.options import Options, option, too_large
+from incipient.io.table import Findings, NoRowsError
+from incipient.telemetry.series import Telemetry
+
+Names = str | Iterable[str]
+
+
+def read(
+    source: PathLike | Iterable[PathLike],
+    *,
+    channels: Names | None = None,
+    ignore: Names | None = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header_line: int | None = None,
+    units_line: int | None = None,
+    data_line: int | None = None,
+    sheet: str | None = None,
+    transpose: bool = False,
+    layout: str | None = None,
+    name_column: Names | None = None,
+    value_column: str | None = None,
+    time_column: Names | bool | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    enumerations: Names = (),
+    missing: str | float | Iterable[str | float] = (),
+    bad_cells: str = "error",
+    short_rows: str | None = None,
+    conflicts: str | None = None,
+    max_size: int | None = None,
+) -> Telemetry:
+    """Read telemetry as a ground system exported it.
+
+    Text tables (also in gzip, bzip2, xz or zip), Parquet, .npy and .xlsx are told by their content.
+    Rows come back in time order, with rows of one time merged and NaN where a channel has no value.
+    Every keyword that is None is guessed; `incipient inspect` shows the guesses.
+
+    Parameters
+    ----------
+    source : path, or several paths to read as one series
+    channels, ignore : names
+        The only channels to read, in this order, and those to leave out. Cells of other columns
+        are not looked at. Without a header, channels are called "0", "1", ...
+    encoding : str
+        Without it: UTF-8, UTF-16 or UTF-32, or else cp1252.
+    separator : one character, "tab" or "whitespace"
+    decimal, thousands : str
+        The marks in numbers. `thousands=""` allows no grouping.
+    header_line, units_line, data_line : int
+        The lines, counted from 1, of the names, the units and the first data. 0 means none.
+    sheet : str
+        The worksheet of an .xlsx file.
+    transpose : bool
+        Each row of the file is a channel. This is never guessed.
+    layout : "wide" or "long"
+        A column for each channel, or one value a row.
+    name_column, value_column : names
+        The columns of a long table. Several name columns are joined with dots.
+    time_column : name, several names (date, time of day), or False for none
+    time_format : str
+        A `strptime` pattern, "iso", "unix", "unix-s", "unix-ms", "unix-us", "unix-ns", "gps"
+        (seconds), "mjd", "jd", "excel", "matlab", "elapsed" (seconds), or "elapsed-" and one of
+        "ns", "us", "ms", "min", "h" and "d".
+    timezone : str
+        The zone of times that have no offset, such as "Europe/Berlin". UTC without it.
+    day_first : bool
+        Whether 01/02/2024 is in February.
+    enumerations : names
+        Channels whose cells are all labels, even those that look like numbers.
+    missing : texts or numbers
+        Further cells that mean no value, such as -999.
+    bad_cells : "error" or "missing"
+        What becomes of a cell that cannot be read. "missing" warns with their number.
+    short_rows : "pad", "skip" or "error"
+        What becomes of a row with fewer cells than the header.
+    conflicts : "last", "first", "keep" or "error"
+        Which of two values of a channel for one time stays: by default the last, with a warning.
+        "keep" sorts the rows and merges none.
+    max_size : int
+        The most bytes that a file may unpack to and that the values may take.
+
+    Raises
+    ------
+    InputError
+        With the file, line and column where a cell is the cause.
+    """
+    given = dict(locals())
+    return read_described(given.pop("source"), Options.of(**given))[0]
+
+
+def read_described(
+    source: PathLike | Iterable[PathLike], options: Options
+) -> tuple[Telemetry, list[Findings]]:
+    """What `read` gives, and the findings in each file."""
+    paths = as_paths(source)
+    layouts: list[Layout] = []
+    parts: list[list[Piece]] = []
+    together = Findings(str(paths[0]) if len(paths) == 1 else listed(paths, 3))
+    cells = 0
+    for path in paths:
+        try:
+            layout, pieces = Layout(open_table(path, options)), []
+            for _, found in layout.pieces():
+                pieces += found
+                cells += sum(piece.rows * len(piece.columns) for piece in found)
+                if 8 * cells > options.size_limit():
+                    raise too_large(f"the values of {together.source} take", options.size_limit())
+            layout.check_rows()
+        except NoRowsError:
+            if len(paths) == 1:
+                raise
+            together.trouble(
+                "{count} file(s) without data were skipped, such as {example}", 1, str(path)
+            )
+        else:
+            layouts.append(layout)
+            parts.append(pieces)
+    if not layouts:
+        raise InputError(f"none of {together.source} has rows of data")
+    findings = [layout.table.findings for layout in layouts]
+    together = findings[0] if len(paths) == 1 else together
+    _check_alike(layouts, parts)
+    pieces = [piece for part in parts for piece in part]
+    drop_restarting_time(layouts, pieces, together)
+    names = choose_channels(channel_names(pieces), layouts, options, together)
+    telemetry = Merger(options, together).join(pieces, names)
+    for layout, part in zip(layouts, parts, strict=True):
+        if not layout.table.named and not layout.clock and not options.transpose:
+            layout.table.doubt_shape(sum(piece.rows for piece in part))
+    findings += [together] * (len(paths) > 1)
+    for found_in_file in findings:
+        found_in_file.warn()
+    return telemetry, findings
+
+
+def as_paths(source: Any) -> list[Path]:
+    single = isinstance(source, str | bytes) or hasattr(source, "read")
+    given = list(source) if isinstance(source, Iterable) and not single else [source]
+    if not given or not all(isinstance(path, str | os.PathLike) for path in given):
+        raise InputError("read needs the path of a file, or a list of paths")
+    # Unlike Path.expanduser, this leaves a name such as "~$book.xlsx" alone.
+    return [Path(os.path.expanduser(path)) for path in given]  # noqa: PTH111
+
+
+def _check_alike(layouts: Sequence[Layout], parts: Sequence[Sequence[Piece]]) -> None:
+    """Refuse files that cannot be one series."""
+    first, names = layouts[0], set(channel_names(parts[0]))
+    for layout, pieces in zip(layouts[1:], parts[1:], strict=True):
+        sources = f"{first.table.source} and {layout.table.source} cannot be one series"
+        clocks = [None if one.clock is None else one.clock.relative for one in (first, layout)]
+        if clocks[0] != clocks[1]:
+            raise InputError(
+                f"{sources}: only one of them has {'times' if None in clocks else 'dates'}"
+            )
+        by_position = not all(one.table.named or one.long for one in (first, layout))
+        if (by_position or not first.clock) and (odd := names ^ set(channel_names(pieces))):
+            raise InputError(f"{sources}: only one of them has {listed(sorted(odd))}")
+
+
+def drop_restarting_time(
+    layouts: Sequence[Layout], pieces: Sequence[Piece], findings: Findings
+) -> None:
+    """Sorting by a clock that starts again, at midnight or with each run, would shuffle rows."""
+    if not all(layout.clock and layout.clock.relative and not layout.long for layout in layouts):
+        return
+    steps = np.diff(np.concatenate([piece.time for piece in pieces if piece.time is not None]))
+    if (steps < 0).any() and ((steps > 0).any() or layouts[0].table.keeps_rows):
+        for piece in pieces:
+            piece.time = None
+        findings.facts["time"] = "none: the clock has no date, and starts again"
+        findings.remark(
+            "the time has no date and starts again, so the rows were kept in their order, "
+            "without times"
+        )
+
+
+def choose_channels(
+    found: list[str], layouts: Sequence[Layout], options: Options, findings: Findings
+) -> list[str]:
+    """The channels to return, of those `found`."""
+    offered = [name for layout in layouts for name in layout.offered]
+    known = {*offered, *(name for layout in layouts for name in layout.table.names)}
+    if options.channels is None:
+        for keyword, names in (("ignore", options.ignore), ("enumerations", options.enumerations)):
+            if unknown := [name for name in names if name not in known]:
+                hint = _comma_hint(unknown, known)
+                findings.remark(
+                    f"{option(keyword)} names {listed(unknown)}, which is not there{hint}"
+                )
+    else:
+        timing = {
+            one.table.names[i]
+            for one in layouts
+            if one.clock and one.table.named
+            for i in one.clock.columns
+        }
+        wanted = [name for name in options.channels if options.wants(name) and name not in timing]
+        present = set(found)
+        if absent := [name for name in wanted if name not in present]:
+            has = listed(dict.fromkeys(name for name in offered if name not in timing))
+            has += _comma_hint(absent, known)
+            raise InputError(f"{findings.source} has no channel {listed(absent)}; it has {has}")
+        found = wanted
+    if not found:
+        raise InputError(
+            f"{findings.source} has no channels to read among {listed(layouts[0].table.names)}"
+        )
+    return found
+
+
+def _comma_hint(absent: Sequence[str], known: Iterable[str]) -> str:
+    """Advice for a name that a list on the command line has split."""
+    split = sorted(n for n in known if any(part.strip() in absent for part in n.split(",")))
+    return (
+        f"; a name with a comma needs double quotes of its own: '\"{split[0]}\"'" if split else ""
+    )
