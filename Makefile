@@ -7,7 +7,7 @@ CXX_FILES := $(shell find csrc -name '*.cpp' -o -name '*.hpp')
 PYTEST := -m pytest -q
 SERIAL_BLAS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test lint format fuzz asan tsan valgrind packages oldest clean
+.PHONY: demo test slow lint format fuzz asan tsan valgrind packages oldest clean
 # Several targets install into the one environment.
 .NOTPARALLEL:
 
@@ -15,7 +15,10 @@ demo: $(VENV)/with-plot
 	$(BIN)/incipient demo --out incipient-demo
 
 test: $(VENV)/with-test
-	$(SERIAL_BLAS) $(BIN)/python $(PYTEST) -n auto $(TESTS)
+	$(SERIAL_BLAS) $(BIN)/python $(PYTEST) -n auto -m "not slow" $(TESTS)
+
+slow: $(VENV)/with-test
+	$(SERIAL_BLAS) $(BIN)/python $(PYTEST) -n auto --dist loadfile -m slow $(TESTS)
 
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .
