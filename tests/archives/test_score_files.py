@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 import incipient as inc
 from incipient.archives import merging, scoring
 from incipient.integrations.runners import Runner
-from incipient.io import typed
+from incipient.io.tables import typed
 from tests.feeds import METHODS, assert_scored, dicts, eventful, fitted, scatter, write
 from tests.promises import NAMES, named, seconds, signal
 

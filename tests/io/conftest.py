@@ -3,7 +3,9 @@ import warnings
 import pytest
 
 import incipient as inc
-from incipient.io import streams, text, typed
+from incipient.io.tables import typed
+from incipient.io.text import streams
+from incipient.io.text import table as text
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import incipient as inc
-from incipient.telemetry.stamps import parse_stamps
+from incipient.io.time.stamps import parse_stamps
 
 
 def times(*stamps):

@@ -11,10 +11,10 @@ from incipient._types import PathLike
 from incipient.archives.paths import list_files, rereadable
 from incipient.errors import InputError, collecting_warnings, warn
 from incipient.io.files import read
-from incipient.io.formats import open_table
-from incipient.io.layout import Layout
+from incipient.io.layout.layout import Layout
 from incipient.io.options import Options, option
-from incipient.io.table import NoRowsError, lies_on_its_side, turned
+from incipient.io.tables.base import NoRowsError, lies_on_its_side, turned
+from incipient.io.tables.formats import open_table
 from incipient.telemetry.series import Telemetry
 
 # How much further apart the lines of a table must lie than the values along each.

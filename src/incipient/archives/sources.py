@@ -15,20 +15,20 @@ from incipient._types import Floats, Ints
 from incipient.errors import InputError, collecting_warnings
 from incipient.io.chunks import NotStreamableError, read_chunks
 from incipient.io.files import read
-from incipient.io.formats import open_table
-from incipient.io.layout import Layout
+from incipient.io.layout.layout import Layout
 from incipient.io.options import Options, option
-from incipient.io.table import (
+from incipient.io.tables.base import (
     NoRowsError,
     Table,
     lies_on_its_side,
     turned,
 )
-from incipient.io.typed import ParquetTable
+from incipient.io.tables.formats import open_table
+from incipient.io.tables.typed import ParquetTable
+from incipient.io.time.stamps import NO_TIME
 from incipient.live.samples import has_numbered_labels
 from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry
-from incipient.telemetry.stamps import NO_TIME
 
 # Chunks read before the first is used. A small file's faults then show while it can be left out.
 _LOOK_AHEAD = 3

@@ -9,12 +9,12 @@ import numpy as np
 from incipient._types import PathLike
 from incipient.errors import InputError
 from incipient.io.files import as_paths, choose_channels
-from incipient.io.formats import open_table
-from incipient.io.layout import Layout, Piece
+from incipient.io.layout.layout import Layout, Piece
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options
+from incipient.io.tables.formats import open_table
+from incipient.io.time.stamps import NO_TIME
 from incipient.telemetry.series import Telemetry
-from incipient.telemetry.stamps import NO_TIME
 
 # A long table with many channels, each at its own moments, is cut finer to keep chunks this small.
 _CHUNK_CELLS = 1 << 23

@@ -10,11 +10,11 @@ import numpy as np
 from incipient._text import listed
 from incipient._types import PathLike
 from incipient.errors import InputError
-from incipient.io.formats import open_table
-from incipient.io.layout import Layout, Piece
+from incipient.io.layout.layout import Layout, Piece
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options, option, too_large
-from incipient.io.table import Findings, NoRowsError
+from incipient.io.tables.base import Findings, NoRowsError
+from incipient.io.tables.formats import open_table
 from incipient.telemetry.series import Telemetry
 
 Names = str | Iterable[str]

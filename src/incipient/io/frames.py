@@ -29,6 +29,6 @@ def as_telemetry(data: Any) -> Telemetry:
         )
     if not tabular:
         return Telemetry(data)
-    from incipient.io.memory import read_frame
+    from incipient.io.tables.memory import read_frame
 
     return read_frame(data)

@@ -8,12 +8,12 @@ import pyarrow as pa
 from incipient._native import core
 from incipient._types import Floats, Ints
 from incipient.errors import InputError
-from incipient.io.cells import Column
-from incipient.io.layout import Piece
+from incipient.io.cells.channel import Column
+from incipient.io.cells.spelling import Kind
+from incipient.io.cells.units import common_unit, rescale
+from incipient.io.layout.layout import Piece
 from incipient.io.options import Options, check_width, option, too_large
-from incipient.io.spelling import Kind
-from incipient.io.table import Findings
-from incipient.io.units import common_unit, rescale
+from incipient.io.tables.base import Findings
 from incipient.telemetry.series import Telemetry, as_times
 
 

@@ -11,10 +11,10 @@ from typing import Any
 
 from incipient._text import listed
 from incipient.errors import InputError
+from incipient.io.time.epochs import EPOCHS
+from incipient.io.time.stamps import compile_pattern
+from incipient.io.time.zones import LocalClock
 from incipient.numerics.arrays import as_choice, as_count
-from incipient.telemetry.epochs import EPOCHS
-from incipient.telemetry.stamps import compile_pattern
-from incipient.telemetry.zones import LocalClock
 
 MOST_COLUMNS = 20_000
 MOST_LABELS = 1_000

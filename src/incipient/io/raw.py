@@ -9,15 +9,15 @@ import pyarrow as pa
 
 from incipient._types import PathLike
 from incipient.errors import InputError
-from incipient.io.cells import Channel, group_cells, without_missing
-from incipient.io.clock import Clock, holds_times
+from incipient.io.cells.channel import Channel, group_cells, without_missing
+from incipient.io.cells.spelling import BOOLEANS, Kind, Marks, spell, trim
 from incipient.io.files import as_paths
-from incipient.io.formats import open_table
 from incipient.io.options import WHITESPACE, Options, check_width
-from incipient.io.sniff import NO_SEPARATOR, header_cells, split
-from incipient.io.spelling import BOOLEANS, Kind, Marks, spell, trim
-from incipient.io.table import Block, Table, quoted
-from incipient.telemetry.stamps import NO_TIME
+from incipient.io.tables.base import Block, Table, quoted
+from incipient.io.tables.formats import open_table
+from incipient.io.text.sniff import NO_SEPARATOR, header_cells, split
+from incipient.io.time.clock import Clock, holds_times
+from incipient.io.time.stamps import NO_TIME
 
 
 def read_table(path: PathLike, **keywords: Any) -> pa.Table:

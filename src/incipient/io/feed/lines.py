@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from incipient.io.options import LONGEST_LINE
-from incipient.io.streams import marked_encoding
+from incipient.io.text.streams import marked_encoding
 
 _ENDING = re.compile(r"\r\n?|\n")
 _UNDECODED = re.compile("[\udc80-\udcff]")

@@ -9,19 +9,19 @@ import pyarrow as pa
 
 from incipient._text import listed
 from incipient.errors import InputError
-from incipient.io.cells import as_label
-from incipient.io.clock import Clock, find_clock
+from incipient.io.cells.channel import as_label
+from incipient.io.cells.spelling import NONE, Kind, Marks, spell, trim
+from incipient.io.cells.units import common_unit, rescale
 from incipient.io.feed.lines import Line, Problem
 from incipient.io.feed.records import FeedError, Record, Records, long_keys
 from incipient.io.options import Options, option, tidy_name
 from incipient.io.raw import parse_cell
-from incipient.io.spelling import NONE, Kind, Marks, spell, trim
-from incipient.io.table import Block, numbered, quoted
-from incipient.io.time_names import CERTAIN, POSSIBLE, time_rank
-from incipient.io.typed import ArrayTable
-from incipient.io.units import common_unit, rescale
+from incipient.io.tables.base import Block, numbered, quoted
+from incipient.io.tables.typed import ArrayTable
+from incipient.io.time.clock import Clock, find_clock
+from incipient.io.time.names import CERTAIN, POSSIBLE, time_rank
+from incipient.io.time.stamps import NO_TIME
 from incipient.telemetry.schema import Schema
-from incipient.telemetry.stamps import NO_TIME
 
 # Lines in which nothing is understood, before the feed is taken to be of another kind.
 _MOST_PREAMBLE = 200

@@ -7,14 +7,14 @@ from typing import Any
 
 from incipient._text import listed
 from incipient.errors import InputError, collecting_warnings
-from incipient.io.ending import WITNESSES, is_cut
-from incipient.io.layout import NAME_COLUMNS, VALUE_COLUMNS
+from incipient.io.cells.spelling import Kind, spell
+from incipient.io.layout.layout import NAME_COLUMNS, VALUE_COLUMNS
 from incipient.io.options import Options, option, tidy_name
 from incipient.io.raw import sniff_header, split_line
-from incipient.io.sniff import COMMENT, header_cells
-from incipient.io.spelling import Kind, spell
-from incipient.io.table import is_from_cosmos
-from incipient.io.time_names import words
+from incipient.io.tables.base import is_from_cosmos
+from incipient.io.text.ending import WITNESSES, is_cut
+from incipient.io.text.sniff import COMMENT, header_cells
+from incipient.io.time.names import words
 from incipient.telemetry.schema import Schema
 
 Record = dict[str, Any]

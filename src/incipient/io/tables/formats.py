@@ -10,12 +10,12 @@ from typing import Any
 from incipient._text import listed
 from incipient.errors import InputError, import_extra
 from incipient.io.options import Options, check_width, option, too_large
-from incipient.io.rows import tab_separated
-from incipient.io.sniff import COMMENT, find_separator, rows_of, split
-from incipient.io.streams import Source, recode, split_lines
-from incipient.io.table import Findings, NoRowsError, Table
-from incipient.io.text import TextTable
-from incipient.io.typed import NumpyTable, ParquetTable
+from incipient.io.tables.base import Findings, NoRowsError, Table
+from incipient.io.tables.typed import NumpyTable, ParquetTable
+from incipient.io.text.rows import tab_separated
+from incipient.io.text.sniff import COMMENT, find_separator, rows_of, split
+from incipient.io.text.streams import Source, recode, split_lines
+from incipient.io.text.table import TextTable
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password: save it as .xlsx or CSV",

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from incipient.io.sniff import COMMENT, SUMMARY, Dialect, split
-from incipient.io.spelling import NONE, Kind, Spelling, spell
-from incipient.io.table import Findings, quoted
+from incipient.io.cells.spelling import NONE, Kind, Spelling, spell
+from incipient.io.tables.base import Findings, quoted
+from incipient.io.text.sniff import COMMENT, SUMMARY, Dialect, split
 
 _LONGEST_FOOTER = 20
 WITNESSES = 100

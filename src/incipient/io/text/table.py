@@ -8,14 +8,14 @@ import pyarrow as pa
 
 from incipient._ahead import ahead
 from incipient.errors import InputError
-from incipient.io.ending import trim_ending
-from incipient.io.heading import sniff
+from incipient.io.cells.spelling import spell
 from incipient.io.options import WHITESPACE, Options, option
-from incipient.io.rows import RowParser
-from incipient.io.sniff import NO_SEPARATOR
-from incipient.io.spelling import spell
-from incipient.io.streams import BLOCK_BYTES, Source, recode, split_lines
-from incipient.io.table import SAMPLE_ROWS, Block, Table
+from incipient.io.tables.base import SAMPLE_ROWS, Block, Table
+from incipient.io.text.ending import trim_ending
+from incipient.io.text.heading import sniff
+from incipient.io.text.rows import RowParser
+from incipient.io.text.sniff import NO_SEPARATOR
+from incipient.io.text.streams import BLOCK_BYTES, Source, recode, split_lines
 
 HEAD_BYTES = 256 << 10
 _LARGEST_HEAD = 16 << 20

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from incipient._types import Ints
 from incipient.errors import InputError
-from incipient.telemetry.shapes import as_numpy
-from incipient.telemetry.stamps import NO_TIME, SECOND
+from incipient.io.cells.shapes import as_numpy
+from incipient.io.time.stamps import NO_TIME, SECOND
 
 # Rows may be this far out of order without being taken for the clocks going back.
 _JITTER = 60 * SECOND

@@ -9,10 +9,10 @@ import pyarrow as pa
 from incipient._text import listed
 from incipient.errors import InputError
 from incipient.io.files import choose_channels, drop_restarting_time
-from incipient.io.layout import Layout
+from incipient.io.layout.layout import Layout
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options
-from incipient.io.typed import ArrayTable, from_numpy
+from incipient.io.tables.typed import ArrayTable, from_numpy
 from incipient.telemetry.series import Telemetry
 
 _SOURCE = "the data"

@@ -19,7 +19,7 @@ from incipient import _progress
 from incipient._text import listed
 from incipient.errors import InputError
 from incipient.io.options import LONGEST_LINE, Options, option, too_large
-from incipient.io.table import GUESSED_CODE_PAGE, Findings
+from incipient.io.tables.base import GUESSED_CODE_PAGE, Findings
 
 # Large enough for PyArrow to share among threads, small enough to stay near the cache.
 BLOCK_BYTES = 4 << 20

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from incipient._types import Bools, Ints
 from incipient.errors import InputError
-from incipient.telemetry.shapes import as_numpy, by_shape, characters, read_digits
+from incipient.io.cells.shapes import as_numpy, by_shape, characters, read_digits
 
 NO_TIME = np.iinfo(np.int64).min
 SECOND = 10**9

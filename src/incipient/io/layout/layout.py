@@ -10,15 +10,15 @@ import pyarrow as pa
 from incipient._text import listed
 from incipient._types import Ints
 from incipient.errors import InputError
-from incipient.io.cells import Channel, Column, group_cells, is_numeric
-from incipient.io.clock import find_clock, holds_times
+from incipient.io.cells.channel import Channel, Column, group_cells, is_numeric
+from incipient.io.cells.shapes import as_numpy, groups, is_filled
+from incipient.io.cells.spelling import Kind, spell, trim
+from incipient.io.cells.units import unit_in_name
 from incipient.io.options import MOST_COLUMNS, option, tidy_name
-from incipient.io.spelling import Kind, spell, trim
-from incipient.io.table import Block, NoRowsError, Table, is_from_cosmos
-from incipient.io.time_names import CERTAIN, time_rank, words
-from incipient.io.units import unit_in_name
-from incipient.telemetry.shapes import as_numpy, groups, is_filled
-from incipient.telemetry.stamps import NO_TIME
+from incipient.io.tables.base import Block, NoRowsError, Table, is_from_cosmos
+from incipient.io.time.clock import find_clock, holds_times
+from incipient.io.time.names import CERTAIN, time_rank, words
+from incipient.io.time.stamps import NO_TIME
 
 # Each list is in order of preference.
 NAME_COLUMNS = (

@@ -12,8 +12,7 @@ from incipient import _progress
 from incipient._ahead import ahead
 from incipient.errors import InputError
 from incipient.io.options import Options, check_width, too_large
-from incipient.io.streams import Source
-from incipient.io.table import (
+from incipient.io.tables.base import (
     SAMPLE_ROWS,
     Block,
     NoRowsError,
@@ -21,6 +20,7 @@ from incipient.io.table import (
     numbered,
     plain,
 )
+from incipient.io.text.streams import Source
 
 BLOCK_CELLS = 1 << 21
 _LEAST_BLOCK_ROWS = 1024

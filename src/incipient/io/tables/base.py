@@ -13,8 +13,8 @@ import pyarrow as pa
 from incipient._text import listed
 from incipient._types import Ints
 from incipient.errors import InputError, warn
+from incipient.io.cells.spelling import Kind, Marks, spell, trim
 from incipient.io.options import Options, check_width, option, tidy_name
-from incipient.io.spelling import Kind, Marks, spell, trim
 
 SAMPLE_ROWS = 200
 GUESSED_CODE_PAGE = "cp1252 (not valid UTF-8)"

@@ -10,11 +10,11 @@ import pyarrow as pa
 
 from incipient._types import Floats, Ints
 from incipient.errors import InputError
+from incipient.io.cells.shapes import as_numpy, by_shape, is_filled
+from incipient.io.cells.spelling import BOOLEANS, NONE, Kind, Spelling, spell, trim
+from incipient.io.cells.units import common_unit, rescale
 from incipient.io.options import MOST_LABELS, option
-from incipient.io.spelling import BOOLEANS, NONE, Kind, Spelling, spell, trim
-from incipient.io.table import Table, quoted
-from incipient.io.units import common_unit, rescale
-from incipient.telemetry.shapes import as_numpy, by_shape, is_filled
+from incipient.io.tables.base import Table, quoted
 
 Place = Callable[[int], str]
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from incipient._types import Floats, Ints
-from incipient.telemetry.shapes import as_numpy, by_shape, characters, is_filled, read_digits
-from incipient.telemetry.stamps import DAY, NO_TIME, SECOND, in_leap
+from incipient.io.cells.shapes import as_numpy, by_shape, characters, is_filled, read_digits
+from incipient.io.time.stamps import DAY, NO_TIME, SECOND, in_leap
 
 # Nanoseconds either side of 1970 that can be held, with room for an offset.
 _REACH = 9.2e18

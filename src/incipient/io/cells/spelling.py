@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from incipient.io.units import is_unit
-from incipient.telemetry.stamps import match_stamp
+from incipient.io.cells.units import is_unit
+from incipient.io.time.stamps import match_stamp
 
 
 class Kind(enum.Enum):

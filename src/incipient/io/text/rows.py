@@ -12,11 +12,11 @@ import pyarrow.csv
 
 from incipient._types import Ints
 from incipient.errors import InputError
+from incipient.io.cells.shapes import characters, is_filled
+from incipient.io.cells.spelling import Kind, spell
 from incipient.io.options import WHITESPACE, option
-from incipient.io.sniff import COMMENT, Dialect, split
-from incipient.io.spelling import Kind, spell
-from incipient.io.table import Block, Table, is_from_cosmos, numbered, plain, quoted
-from incipient.telemetry.shapes import characters, is_filled
+from incipient.io.tables.base import Block, Table, is_from_cosmos, numbered, plain, quoted
+from incipient.io.text.sniff import COMMENT, Dialect, split
 
 # The commonest cells that mean no value. Others take the slower way, through text.
 _NULLS = ["", " ", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "-"]

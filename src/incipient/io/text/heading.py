@@ -4,8 +4,11 @@ import re
 from collections import Counter
 
 from incipient.errors import InputError
+from incipient.io.cells.spelling import NONE, Kind, spell
+from incipient.io.cells.units import bracketed, is_unit
 from incipient.io.options import WHITESPACE, Options, check_width, option
-from incipient.io.sniff import (
+from incipient.io.tables.base import NoRowsError
+from incipient.io.text.sniff import (
     COMMENT,
     NO_SEPARATOR,
     SUMMARY,
@@ -16,10 +19,7 @@ from incipient.io.sniff import (
     rows_of,
     split,
 )
-from incipient.io.spelling import NONE, Kind, spell
-from incipient.io.table import NoRowsError
-from incipient.io.time_names import CERTAIN, time_rank
-from incipient.io.units import bracketed, is_unit
+from incipient.io.time.names import CERTAIN, time_rank
 
 # The rows that show what data looks like: this many, or fewer if they are long.
 _PROBES, _PROBE_BYTES = 24, 100_000

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from incipient.io.cells.spelling import SHEET_ERRORS, Kind, spell, trim
+from incipient.io.cells.units import is_unit
 from incipient.io.options import WHITESPACE
-from incipient.io.spelling import SHEET_ERRORS, Kind, spell, trim
-from incipient.io.units import is_unit
 
 COMMENT = re.compile(rf"[ \t]*(?:#(?!{SHEET_ERRORS})|%|//|```)")
 SUMMARY = re.compile(

@@ -2,7 +2,7 @@
 
 import re
 
-from incipient.io.units import bracketed
+from incipient.io.cells.units import bracketed
 
 SECONDARY, UNRELATED, POSSIBLE, CERTAIN = range(-1, 3)
 

@@ -9,14 +9,14 @@ import pyarrow as pa
 
 from incipient._types import Ints
 from incipient.errors import InputError
+from incipient.io.cells.shapes import as_numpy, is_filled
+from incipient.io.cells.spelling import Kind, spell
 from incipient.io.options import option
-from incipient.io.spelling import Kind, spell
-from incipient.io.table import Block, Table, quoted
-from incipient.io.time_names import CERTAIN, POSSIBLE, time_rank, time_unit, words
-from incipient.telemetry.epochs import EPOCHS, parse_counts, split_count, unix_format
-from incipient.telemetry.shapes import as_numpy, is_filled
-from incipient.telemetry.stamps import NO_TIME, SECOND, match_stamp, parse_stamps
-from incipient.telemetry.zones import LocalClock
+from incipient.io.tables.base import Block, Table, quoted
+from incipient.io.time.epochs import EPOCHS, parse_counts, split_count, unix_format
+from incipient.io.time.names import CERTAIN, POSSIBLE, time_rank, time_unit, words
+from incipient.io.time.stamps import NO_TIME, SECOND, match_stamp, parse_stamps
+from incipient.io.time.zones import LocalClock
 
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 # Counts that are more likely days of some calendar than seconds of a run: about 1990 to 2050.
