@@ -1,7 +1,6 @@
 """Files of nominal history, as the stretches that a detector is fitted on."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ from incipient._text import listed
 from incipient._types import PathLike
 from incipient.archives.paths import list_files, rereadable
 from incipient.errors import InputError, collecting_warnings, warn
-from incipient.io.files import read
+from incipient.io.files import read_parts
 from incipient.io.layout.layout import Layout
 from incipient.io.options import Options, option
 from incipient.io.tables.base import NoRowsError, lies_on_its_side, turned
-from incipient.io.tables.formats import open_table
+from incipient.io.tables.formats import Part, list_parts
 from incipient.telemetry.series import Telemetry
 
 # How much further apart the lines of a table must lie than the values along each.
@@ -24,16 +23,18 @@ _LINE_CONTRAST = 3
 def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list[Telemetry]:
     """Files with dates are one stretch, and so are those of a clock that runs on through them.
 
-    Every other file is a stretch of its own. Those with names come first, as a model takes its
+    Every other file, or sheet, is a stretch of its own.
+    Those with names come first, as a model takes its
     channels from the first. `reading` holds the keywords of `read`.
     """
     options, empty = Options.of(**reading), []
-    with rereadable(list_files(files)) as paths:
-        clocks: dict[bool | None, list[Path]] = {False: [], True: [], None: []}
+    with rereadable(list_files(files)) as given:
+        paths = list_parts(given, options)
+        clocks: dict[bool | None, list[Part]] = {False: [], True: [], None: []}
         for path in paths:
             try:
                 with collecting_warnings():  # reading it will give them again
-                    clock = Layout(open_table(path, options)).clock
+                    clock = Layout(path.open(options)).clock
             except NoRowsError as error:
                 empty.append(error)
             else:
@@ -41,8 +42,8 @@ def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list
         if len(empty) == len(paths):
             raise empty[0]
         dated, elapsed, untimed = clocks.values()
-        found = {dated[0]: read(dated, **reading)} if dated else {}
-        found |= _runs(elapsed, reading) if elapsed else {}
+        found = {dated[0]: read_parts(dated, options)[0]} if dated else {}
+        found |= _runs(elapsed, options) if elapsed else {}
         found |= {path: _upright(path, reading) for path in untimed}
         order = sorted(found, key=lambda path: not found[path]._named)
         for path in order[1:]:
@@ -64,28 +65,28 @@ def _check_channels(sources: str, first: Telemetry, other: Telemetry) -> None:
         )
 
 
-def _runs(paths: list[Path], reading: dict[str, Any]) -> dict[Path, Telemetry]:
+def _runs(paths: list[Part], options: Options) -> dict[Part, Telemetry]:
     """One stretch, unless the clock starts again."""
     with collecting_warnings() as messages:
-        whole = read(paths, **reading)
+        whole = read_parts(paths, options)[0]
     if whole.time is None and len(paths) > 1:
-        return {path: read(path, **reading) for path in paths}
+        return {path: read_parts([path], options)[0] for path in paths}
     for message in messages:
         warn(message)
     return {paths[0]: whole}
 
 
-def _upright(path: Path, reading: dict[str, Any]) -> Telemetry:
+def _upright(path: Part, reading: dict[str, Any]) -> Telemetry:
     """A file without times, turned if its shape and its values both say that lines are channels."""
     with collecting_warnings() as messages:
-        found = read(path, **reading)
+        found = read_parts([path], Options.of(**reading))[0]
     rows, width = found.values.shape
     if "transpose" not in reading and not found._named and lies_on_its_side(rows, width):
         whole = found.values[:, np.isfinite(found.values).all(axis=0)]
         # Channels differ in level far more than the moments of one channel do.
         if whole.size and np.median(whole.std(0)) > _LINE_CONTRAST * np.median(whole.std(1)):
             warn(turned(path, rows))
-            return read(path, **reading, transpose=True)
+            return read_parts([path], Options.of(**reading, transpose=True))[0]
     for message in messages:
         warn(message)
     return found

@@ -27,6 +27,10 @@ def _list(metavar: str, help: str) -> dict[str, Any]:
     return {"metavar": metavar, "help": help, "multiple": True, "callback": _names}
 
 
+def _repeated(metavar: str, help: str) -> dict[str, Any]:
+    return {"metavar": metavar, "help": help, "multiple": True, "callback": _as_given}
+
+
 def _line(help: str) -> dict[str, Any]:
     return {"metavar": "N", "help": help, "type": click.IntRange(min=0)}
 
@@ -44,7 +48,7 @@ _OVERRIDES = {
     "--header-line": _line("Line that names the columns; 0 for none."),
     "--units-line": _line("Line that gives the units; 0 for none."),
     "--data-line": _line("First line of data."),
-    "--sheet": _text("NAME", "Worksheet of an .xlsx file."),
+    "--sheet": _repeated("NAME", "Worksheet of an .xlsx file, or 'all'. May be repeated."),
     "--transpose/--no-transpose": {"help": "Whether each row of the file is a channel."},
     "--layout": _choice("wide long", "A column for each channel, or one value a row."),
     "--name-column": _list("NAMES", "Long layout: the columns that name the channel."),
@@ -56,11 +60,8 @@ _OVERRIDES = {
     "--timezone": _text("ZONE", "Zone of times without an offset, such as Europe/Berlin."),
     "--day-first/--month-first": {"help": "How to read 01/02/2024."},
     "--enumerations": _list("NAMES", "Columns whose cells are labels."),
-    "--missing": {
-        **_text("TEXT", "A cell that means no value, such as -999. May be repeated."),
-        "multiple": True,
-        "callback": _as_given,
-    },
+    "--hexadecimal": _list("NAMES", "Columns of hexadecimal without 0x, such as 06EA."),
+    "--missing": _repeated("TEXT", "A cell that means no value, such as -999. May be repeated."),
     "--bad-cells": _choice("error missing", "What becomes of a cell that cannot be read."),
     "--short-rows": _choice("pad skip error", "What becomes of a row with too few cells."),
     "--conflicts": _choice("first last keep error", "Which of two values for one time stays."),

@@ -12,7 +12,7 @@ from incipient.io.files import as_paths, choose_channels
 from incipient.io.layout.layout import Layout, Piece
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options
-from incipient.io.tables.formats import open_table
+from incipient.io.tables.formats import list_parts, open_table
 from incipient.io.time.stamps import NO_TIME
 from incipient.telemetry.series import Telemetry
 
@@ -40,7 +40,10 @@ def read_chunks(
     or turns out not to be an enumeration.
     """
     options = Options.of(**keywords)
-    layout = Layout(open_table(as_paths(path)[0], options, limited=False, row_groups=row_groups))
+    path = as_paths(path)[0]
+    if len(list_parts([path], options)) > 1:
+        raise NotStreamableError(f"{path} must be read whole, as it has several sheets")
+    layout = Layout(open_table(path, options, limited=False, row_groups=row_groups))
     stream = _Stream(layout)
     held: list[Piece] = []
     latest = NO_TIME

@@ -14,7 +14,7 @@ from incipient.io.layout.layout import Layout, Piece
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options, option, too_large
 from incipient.io.tables.base import Findings, NoRowsError
-from incipient.io.tables.formats import open_table
+from incipient.io.tables.formats import Part, list_parts
 from incipient.telemetry.series import Telemetry
 
 Names = str | Iterable[str]
@@ -32,7 +32,7 @@ def read(
     header_line: int | None = None,
     units_line: int | None = None,
     data_line: int | None = None,
-    sheet: str | None = None,
+    sheet: Names | None = None,
     transpose: bool = False,
     layout: str | None = None,
     name_column: Names | None = None,
@@ -42,6 +42,7 @@ def read(
     timezone: str | None = None,
     day_first: bool | None = None,
     enumerations: Names = (),
+    hexadecimal: Names = (),
     missing: str | float | Iterable[str | float] = (),
     bad_cells: str = "error",
     short_rows: str | None = None,
@@ -67,8 +68,8 @@ def read(
         The marks in numbers. `thousands=""` allows no grouping.
     header_line, units_line, data_line : int
         The lines, counted from 1, of the names, the units and the first data. 0 means none.
-    sheet : str
-        The worksheet of an .xlsx file.
+    sheet : names, or "all"
+        The worksheets of an .xlsx file. Several are read as several files are.
     transpose : bool
         Each row of the file is a channel. This is never guessed.
     layout : "wide" or "long"
@@ -86,6 +87,8 @@ def read(
         Whether 01/02/2024 is in February.
     enumerations : names
         Channels whose cells are all labels, even those that look like numbers.
+    hexadecimal : names
+        Channels whose cells are hexadecimal without `0x`, such as 06EA.
     missing : texts or numbers
         Further cells that mean no value, such as -999.
     bad_cells : "error" or "missing"
@@ -111,14 +114,17 @@ def read_described(
     source: PathLike | Iterable[PathLike], options: Options
 ) -> tuple[Telemetry, list[Findings]]:
     """What `read` gives, and the findings in each file."""
-    paths = as_paths(source)
+    return read_parts(list_parts(as_paths(source), options), options)
+
+
+def read_parts(paths: Sequence[Part], options: Options) -> tuple[Telemetry, list[Findings]]:
     layouts: list[Layout] = []
     parts: list[list[Piece]] = []
     together = Findings(str(paths[0]) if len(paths) == 1 else listed(paths, 3))
     cells = 0
     for path in paths:
         try:
-            layout, pieces = Layout(open_table(path, options)), []
+            layout, pieces = Layout(path.open(options)), []
             for _, found in layout.pieces():
                 pieces += found
                 cells += sum(piece.rows * len(piece.columns) for piece in found)

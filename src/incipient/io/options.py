@@ -27,6 +27,16 @@ WHITESPACE = " "
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "space": WHITESPACE}
 _SEPARATOR_NAMES |= {"comma": ",", "semicolon": ";"}
 _TIME_FORMAT_NAMES = {"elapsed": "elapsed-s", "epoch": "unix"}
+_LISTS = [
+    "channels",
+    "ignore",
+    "sheet",
+    "name_column",
+    "time_column",
+    "enumerations",
+    "hexadecimal",
+    "missing",
+]
 
 
 @dataclass
@@ -42,7 +52,7 @@ class Options:
     header_line: int | None = None
     units_line: int | None = None
     data_line: int | None = None
-    sheet: str | None = None
+    sheet: tuple[str, ...] | None = None
     transpose: bool = False
     layout: str | None = None
     name_column: tuple[str, ...] | None = None
@@ -52,6 +62,7 @@ class Options:
     timezone: str | None = None
     day_first: bool | None = None
     enumerations: tuple[str, ...] = ()
+    hexadecimal: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     bad_cells: str = "error"
     short_rows: str | None = None
@@ -64,7 +75,7 @@ class Options:
         options = cls(**{key: value for key, value in given.items() if value is not None})
         if given.get("time_column") is False:
             options.time_column = ()
-        for key in ("channels", "ignore", "name_column", "time_column", "enumerations", "missing"):
+        for key in _LISTS:
             if (names := getattr(options, key)) is not None:
                 setattr(options, key, _as_names(names))
         if options.time_column == ("none",):

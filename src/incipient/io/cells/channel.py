@@ -10,6 +10,13 @@ import pyarrow as pa
 
 from incipient._types import Floats, Ints
 from incipient.errors import InputError
+from incipient.io.cells.hexadecimal import (
+    DIGITS,
+    has_fixed_width,
+    is_hexadecimal,
+    is_named_hexadecimal,
+    is_named_raw,
+)
 from incipient.io.cells.shapes import as_numpy, by_shape, is_filled
 from incipient.io.cells.spelling import BOOLEANS, NONE, Kind, Spelling, spell, trim
 from incipient.io.cells.units import common_unit, rescale
@@ -82,10 +89,13 @@ class Channel:
     which. Free text, with more labels than any enumeration, makes it `dropped`.
     """
 
-    def __init__(self, name: str, table: Table, unit: str = "") -> None:
+    def __init__(self, name: str, table: Table, unit: str = "", hexadecimal: bool = False) -> None:
         self.name, self.table = name, table
         self._enumerated = name in table.options.enumerations
         self.kind = Kind.WORD if self._enumerated else Kind.MISSING
+        self._hexadecimal = name in table.options.hexadecimal or (
+            hexadecimal and not self._enumerated
+        )
         self.labels: dict[str, int] = {}
         self.dropped = False
         self._stated_unit = self._unit = unit
@@ -100,7 +110,7 @@ class Channel:
         if self.dropped:
             return Column(np.empty(0), self)
         plain = self.kind in (Kind.MISSING, Kind.NUMBER) and self._unit == self._stated_unit
-        if is_numeric(cells.type) and plain:
+        if is_numeric(cells.type) and plain and not self._hexadecimal:
             return self._typed(cells)
         if pa.types.is_floating(cells.type):
             cells = pa.array(self._typed_values(cells), from_pandas=True)
@@ -108,7 +118,9 @@ class Channel:
         groups = group_cells(cells)
         self._decide(groups, cells, place)
         values = np.full(len(cells), np.nan)
-        if self.kind is Kind.WORD:
+        if self._hexadecimal:
+            self._read_hexadecimal(groups, cells, values)
+        elif self.kind is Kind.WORD:
             self._read_labels(groups, cells, values)
         elif self.kind is not Kind.MISSING:
             self._read_numbers(
@@ -127,6 +139,8 @@ class Channel:
         advice = ""
         if spell(cell).kind is Kind.WORD or self.kind is Kind.WORD:
             advice = f"if {self.name!r} holds labels, name it in {option('enumerations')}"
+            if DIGITS.fullmatch(cell):
+                advice += f", or if hexadecimal, in {option('hexadecimal')}"
         self.table.reject(place, f"{quoted(cell)} {problem}", count, advice)
 
     def _typed_values(self, cells: pa.Array) -> Floats:
@@ -155,6 +169,10 @@ class Channel:
         """Settle the kind. Words make labels only where they outnumber whatever else there is."""
         if self._enumerated or self.kind in (Kind.NUMBER, Kind.BOOLEAN) or not groups:
             return
+        if self.kind is Kind.MISSING and self._shows_hexadecimal(groups, cells):
+            self.kind, self._hexadecimal = Kind.NUMBER, True
+            self._tell_hexadecimal()
+            return
         worded = [g for g in groups if g.spelling.kind in (Kind.WORD, Kind.TIME)]
         real = [g for g in worded if trim(g.example).lower() != NONE]
         if real and not self._words:
@@ -177,6 +195,36 @@ class Channel:
         self.kind = Kind.BOOLEAN if counts[Kind.BOOLEAN] > numbers else Kind.NUMBER
         if earlier:
             self._reject(*self._first_word, "is not a number", earlier)
+
+    def _shows_hexadecimal(self, groups: list[Group], cells: pa.Array) -> bool:
+        examples = [trim(group.example) for group in groups]
+        if self._hexadecimal or not has_fixed_width(examples) or all(map(str.isdigit, examples)):
+            return self._hexadecimal
+        filled = cells.take(np.concatenate([group.rows for group in groups]))
+        return is_hexadecimal(self.name, list(map(trim, filled.to_pylist())))
+
+    def _tell_hexadecimal(self) -> None:
+        name, findings = self.name, self.table.findings
+        first = findings.facts.get("hexadecimal", "").removesuffix(" and others")
+        findings.facts["hexadecimal"] = f"{first} and others" if first else repr(name)
+        if not (
+            is_named_raw(name)
+            or is_named_hexadecimal(name)
+            or name in self.table.options.hexadecimal
+        ):
+            findings.trouble(
+                "{count} column(s), such as {example}, were read as hexadecimal; name them in "
+                f"{option('hexadecimal')} to confirm it, or in {option('enumerations')}",
+                example=repr(name),
+            )
+
+    def _read_hexadecimal(self, groups: list[Group], cells: pa.Array, values: Floats) -> None:
+        for group in groups:
+            if DIGITS.fullmatch(trim(group.example)):
+                counts = [int(trim(text), 16) for text in cells.take(group.rows).to_pylist()]
+                values[group.rows] = self._without_sentinels(np.array(counts, np.float64))
+            else:
+                self._bad.append((group.rows, "is not hexadecimal"))
 
     def _read_labels(self, groups: list[Group], cells: pa.Array, values: Floats) -> None:
         usable = np.zeros(len(cells), bool)
@@ -219,8 +267,7 @@ class Channel:
                 other = f"in {self._unit!r}" if self._unit else "without a unit"
                 self._bad.append((rows, f"cannot be put on one scale with the cells {other}"))
             elif not spelling.digits:
-                values[rows] = [int(trim(text), 16) for text in cells.take(rows).to_pylist()]
-                values[rows] = self._without_sentinels(values[rows])
+                self._read_hexadecimal([group], cells, values)
             elif (grouping := self._grouping(group, fractions)) is None:
                 mark = marks.decimal or "."
                 self._bad.append((rows, f"is not a number with the decimal mark {mark!r}"))

@@ -65,6 +65,7 @@ class Layout:
         self._wide: dict[int, str] = {}
         self._optional: set[int] = set()
         self._rows = 0
+        self._hexadecimal = table.hexadecimal_columns() - {*self._timing}
         self._naming, self._value = self._find_long()
         self.long = self._value >= 0
         self._unit = self._called("unit units")[:1] if self.long else []
@@ -175,11 +176,12 @@ class Layout:
 
     def pieces(self) -> Generator[tuple[Ints | None, list[Piece]], None, None]:
         """For each block, the times of its rows as they stand, and its values."""
-        enumerated = self.options.enumerations
+        enumerated = (*self.options.enumerations, *self.options.hexadecimal)
         numeric = [
             i
             for i in self._measured
-            if not enumerated or self._wide.get(i, enumerated[0]) not in enumerated
+            if i not in self._hexadecimal
+            and (not enumerated or self._wide.get(i, enumerated[0]) not in enumerated)
         ]
         for block in self.table.blocks(self._wanted or [0], numeric):
             time = self.clock.read(block) if self.clock else None
@@ -238,9 +240,11 @@ class Layout:
                 numbers.append(("0.5", int(np.count_nonzero(np.floor(values) < values))))
         self.table.settle_marks(numbers)
 
-    def _channel(self, name: str, unit: str) -> Channel:
+    def _channel(self, name: str, unit: str, hexadecimal: bool = False) -> Channel:
         if (name, unit) not in self._channels:
-            self._channels[name, unit] = Channel(name, self.table, unit or unit_in_name(name))
+            self._channels[name, unit] = Channel(
+                name, self.table, unit or unit_in_name(name), hexadecimal
+            )
         return self._channels[name, unit]
 
     def _read(self, channel: Channel, cells: pa.Array, lines: Ints, column: int) -> Column:
@@ -249,7 +253,7 @@ class Layout:
     def _wide_piece(self, block: Block, time: Ints | None) -> Piece:
         columns = {}
         for i, name in self._wide.items():
-            channel = self._channel(name, self.table.units.get(i, ""))
+            channel = self._channel(name, self.table.units.get(i, ""), i in self._hexadecimal)
             column = self._read(channel, block.columns[i], block.lines, i)
             if i not in self._optional or channel.kind is not Kind.MISSING:
                 columns[name] = column

@@ -13,6 +13,12 @@ import pyarrow as pa
 from incipient._text import listed
 from incipient._types import Ints
 from incipient.errors import InputError, warn
+from incipient.io.cells.hexadecimal import (
+    has_fixed_width,
+    is_hexadecimal,
+    is_named_hexadecimal,
+    is_named_raw,
+)
 from incipient.io.cells.spelling import Kind, Marks, spell, trim
 from incipient.io.options import Options, check_width, option, tidy_name
 
@@ -152,6 +158,27 @@ class Table:
             filled = (t for t in texts if spell(t).kind is not Kind.MISSING and t not in missing)
             self._examples[column] = list(islice(filled, _EXAMPLES))
         return self._examples[column]
+
+    def texts(self, column: int) -> list[str]:
+        """The cells of a column in every row of the sample, trimmed, with "" for a missing one."""
+        try:
+            cells = self.sample.columns[column].cast(pa.string()).to_pylist()
+        except pa.ArrowException:
+            return [""] * len(self.sample)
+        missing = self.options.missing
+        texts = (trim(cell or "") for cell in cells)
+        return ["" if spell(t).kind is Kind.MISSING or t in missing else t for t in texts]
+
+    def hexadecimal_columns(self) -> set[int]:
+        """The columns that the sample, or their names, show to be hexadecimal without `0x`."""
+        text = [i for i, cells in self.sample.columns.items() if pa.types.is_string(cells.type)]
+        padded = [i for i in text if has_fixed_width(self.examples(i))]
+        shown = {i for i in padded if is_hexadecimal(self.names[i], [*filter(None, self.texts(i))])}
+        # Raw counts are all written one way, though some may never reach a letter.
+        if any(is_named_raw(self.names[i]) for i in shown):
+            shown |= {i for i in padded if is_named_raw(self.names[i])}
+        named = (i for i in text if is_named_hexadecimal(self.names[i]))
+        return shown | {i for i in named if i in padded and self.examples(i)[0][0] == "0"}
 
     def position(self, name: str, keyword: str) -> int:
         """The column that an override names."""

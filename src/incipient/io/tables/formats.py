@@ -1,17 +1,15 @@
 """Opens a file as a table, by what it holds and whatever it is called."""
 
-import datetime
 import itertools
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from incipient._text import listed
-from incipient.errors import InputError, import_extra
+from incipient.errors import InputError
 from incipient.io.options import Options, check_width, option, too_large
 from incipient.io.tables.base import Findings, NoRowsError, Table
 from incipient.io.tables.typed import NumpyTable, ParquetTable
+from incipient.io.tables.workbook import is_workbook, sheet_names, sheet_rows
 from incipient.io.text.rows import tab_separated
 from incipient.io.text.sniff import COMMENT, find_separator, rows_of, split
 from incipient.io.text.streams import Source, recode, split_lines
@@ -26,6 +24,39 @@ _FOREIGN = {
 }
 
 
+class Part(NamedTuple):
+    """A file or, where several are asked for, one of its worksheets."""
+
+    path: Path
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}" + (f", sheet {self.sheet!r}" if self.sheet else "")
+
+    def open(self, options: Options) -> Table:
+        if self.sheet is None:
+            return open_table(self.path, options)
+        table = open_table(self.path, options.but(sheet=(self.sheet,)))
+        table.source = table.findings.source = str(self)
+        return table
+
+
+def list_parts(paths: Iterable[Path], options: Options) -> list[Part]:
+    """The tables in these files."""
+    parts = []
+    for path in paths:
+        sheets = []
+        if options.sheet and path.is_file():
+            file, findings = Source(path, options, limited=True), Findings(str(path))
+            sheets = sheet_names(file, findings) if is_workbook(file) else []
+        if len(sheets) > 1:
+            findings.warn()
+            parts += [Part(path, sheet) for sheet in sheets]
+        else:
+            parts.append(Part(path))
+    return parts
+
+
 def open_table(
     path: Path, options: Options, *, limited: bool = True, row_groups: range | None = None
 ) -> Table:
@@ -34,7 +65,7 @@ def open_table(
     for magic, what in _FOREIGN.items():
         if file.magic.startswith(magic):
             raise InputError(f"{path} is {what}")
-    workbook = file.packing == "zip" and any(m.filename.startswith("xl/") for m in file.members())
+    workbook = is_workbook(file)
     if (
         file.magic.startswith(b"PAR1")
         and not file.magic[4:5].isalnum()
@@ -50,7 +81,7 @@ def open_table(
     if not workbook and not options.transpose:
         return TextTable(file, options)
     findings = Findings(str(path))
-    rows = _sheet_rows(file, options, findings) if workbook else _text_rows(file, options, findings)
+    rows = sheet_rows(file, findings) if workbook else _text_rows(file, options, findings)
     if options.transpose:
         rows = list(rows)
         check_width(f"{path}, once transposed,", len(rows))
@@ -82,66 +113,3 @@ def _text_rows(file: Source, options: Options, findings: Findings) -> Iterable[l
         raise InputError(f"{file.path} cannot be transposed, as its lines differ in length")
     findings.facts["format"] = "text, transposed"
     return cells
-
-
-def _sheet_rows(file: Source, options: Options, findings: Findings) -> Iterator[list[str]]:
-    """The cells of a worksheet as text, with a row for each of its rows."""
-    openpyxl = import_extra("openpyxl", "xlsx", f"reading {file.path}")
-    try:
-        with file.raw() as raw, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            sheet = _choose_sheet(
-                openpyxl.load_workbook(raw, read_only=True, data_only=True), options, findings
-            )
-            sheet.reset_dimensions()  # some programs write them wrongly
-            rows = [[_cell_text(cell) for cell in row] for row in _trimmed(sheet, file)]
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl lets through whatever a damaged part raises
-        raise InputError(f"{file.path} is a damaged .xlsx file: {error}") from error
-    width = max(map(len, rows), default=0)
-    file.check_size(width * len(rows))
-    return (row + [""] * (width - len(row)) if row else row for row in rows)
-
-
-def _trimmed(sheet: Any, file: Source) -> Iterator[tuple[Any, ...]]:
-    total = 0
-    for row in sheet.iter_rows(values_only=True):
-        total += 8 * (len(row) + 1)
-        file.check_size(total)
-        yield row[: next((len(row) - i for i, c in enumerate(reversed(row)) if c is not None), 0)]
-
-
-def _choose_sheet(book: Any, options: Options, findings: Findings) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
-    name = options.sheet
-    if name is None:
-        # A cover sheet has few numbers near its top, and a sheet of data has many.
-        numbers = {
-            title: sum(
-                isinstance(cell, int | float)
-                for row in sheet.iter_rows(max_row=60, max_col=60, values_only=True)
-                for cell in row
-            )
-            for title, sheet in sheets.items()
-            if sheet.sheet_state == "visible"
-        }
-        filled = [title for title, count in numbers.items() if count]
-        name = next(
-            (t for t in filled if 4 * numbers[t] > max(numbers.values())), next(iter(sheets))
-        )
-        if len(filled) > 1:
-            findings.remark(
-                f"of the sheets {listed(filled)}, {name!r} was read; "
-                f"set {option('sheet')} to choose"
-            )
-    if name not in sheets:
-        raise InputError(f"{findings.source} has no sheet {name!r}; it has {listed(sheets)}")
-    findings.facts["format"] = f"Excel workbook, sheet {name!r}"
-    return sheets[name]
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, datetime.timedelta):
-        return f"{cell.days} days {(datetime.datetime.min + cell % datetime.timedelta(1)).time()}"
-    return "" if cell is None else " ".join(str(cell).splitlines())
