@@ -28,6 +28,7 @@ def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list
     channels from the first. `reading` holds the keywords of `read`.
     """
     options, empty = Options.of(**reading), []
+    undated = (options.time_format or "").startswith("elapsed")
     with rereadable(list_files(files)) as given:
         paths = list_parts(given, options)
         clocks: dict[bool | None, list[Part]] = {False: [], True: [], None: []}
@@ -38,7 +39,7 @@ def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list
             except NoRowsError as error:
                 empty.append(error)
             else:
-                clocks[None if clock is None else clock.relative].append(path)
+                clocks[None if clock is None else clock.relative or undated].append(path)
         if len(empty) == len(paths):
             raise empty[0]
         dated, elapsed, untimed = clocks.values()
@@ -68,8 +69,8 @@ def _check_channels(sources: str, first: Telemetry, other: Telemetry) -> None:
 def _runs(paths: list[Part], options: Options) -> dict[Part, Telemetry]:
     """One stretch, unless the clock starts again."""
     with collecting_warnings() as messages:
-        whole = read_parts(paths, options)[0]
-    if whole.time is None and len(paths) > 1:
+        whole, findings = read_parts(paths, options)
+    if (whole.time is None or findings[-1].mixed) and len(paths) > 1:
         return {path: read_parts([path], options)[0] for path in paths}
     for message in messages:
         warn(message)

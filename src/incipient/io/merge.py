@@ -16,6 +16,9 @@ from incipient.io.options import Options, check_width, option, too_large
 from incipient.io.tables.base import Findings
 from incipient.telemetry.series import Telemetry, as_times
 
+# Of a channel's values. A packet that is now and then sent again conflicts far less often.
+MIXED_SHARE = 0.1
+
 
 class Merger:
     """Joins pieces, and counts what merging their rows came across."""
@@ -134,6 +137,7 @@ class Merger:
         merged[rows] = values  # of several for one row, the last stays
         if (lost := np.flatnonzero(merged[rows] != values)).size:
             row = rows[lost[0]]
+            self.findings.mixed |= len(lost) >= max(2, MIXED_SHARE * len(values))
             self._report(name, time[row], (values[lost[0]], merged[row])[::step], len(lost))
         return merged
 

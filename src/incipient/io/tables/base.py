@@ -40,6 +40,8 @@ class Findings:
     facts: dict[str, str] = field(default_factory=dict)
     reordered: bool = False
     merged_rows: int = 0
+    # Whether so many values conflict that the rows can hardly be those of one series.
+    mixed: bool = False
     _troubles: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     def trouble(self, message: str, count: int = 1, example: str = "") -> None:
