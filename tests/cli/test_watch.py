@@ -1,8 +1,11 @@
 import io
+import itertools
 import json
 import signal
+import socket
 import subprocess
 import sys
+from urllib.request import urlopen
 
 import numpy as np
 import pandas as pd
@@ -195,6 +198,41 @@ def test_the_state_of_another_model_is_refused_and_kept(watch, model, tmp_path):
     assert done.status == 2 and "another model" in done.err and state.read_bytes() == before
 
 
+def with_reset(*rows, back_at=None):
+    time = DATA.time.copy()
+    for row in rows:
+        time[row:back_at] = np.datetime64("1980-01-06") + (DATA.time[row:back_at] - DATA.time[row])
+    return FRAME.set_axis(pd.Index(time, name="time")).to_csv().splitlines(keepends=True)
+
+
+@pytest.mark.parametrize("back_at", [None, 450], ids=["for good", "set again"])
+@pytest.mark.parametrize("replayed", [False, True])
+def test_a_reset_of_the_clock_is_followed_across_restarts(back_at, replayed, watch, tmp_path):
+    (header, *rows), lines = with_reset(200, back_at=back_at), []
+    whole = watch(header + "".join(rows))
+    assert "dropped" not in whole.err and whole.lines[-1]["stop"] > 690
+    assert any(line.get("kind") == "clock" for line in whole.lines)
+    for first, stop in itertools.pairwise([0, 200, 260, 500, 700]):
+        feed = header + "".join(rows[0 if replayed else first : stop])
+        lines += watch(feed, "--state", tmp_path / "state").lines
+    assert lines == whole.lines
+
+
+def test_a_second_reset_during_a_stop_is_no_replay(watch, tmp_path):
+    header, *rows = with_reset(20, 100)
+    watch(header + "".join(rows[:100]), "--state", tmp_path / "state")
+    done = watch(header + "".join(rows[100:]), "--state", tmp_path / "state")
+    assert "passing over" not in done.err and done.lines[-1]["stop"] > 600
+
+
+def test_a_new_model_takes_over_a_state_when_asked(watch, model, tmp_path):
+    watch(FRAME[:190].to_csv(), "--state", state := tmp_path / "state")
+    opened = {notice.id for notice in fitted().monitor(resume=state).open_events()}
+    fitted(step=8).save(model)
+    done = watch(CSV, "--state", state, "--new-model")
+    assert opened and opened <= {line["id"] for line in done.lines if line.get("state") == "closed"}
+
+
 def start(model, *flags):
     command = [
         sys.executable,
@@ -231,6 +269,35 @@ def test_survives_a_kill_a_signal_and_a_closed_pipe(watch, model, tmp_path):
             (tmp_path / "copy").write_bytes((tmp_path / "state").read_bytes())
     found += watch(CSV, "--state", tmp_path / "copy").lines
     assert distinct(found) == expected
+
+
+@pytest.mark.slow
+def test_a_running_watch_tells_of_silence_serves_metrics_and_takes_a_new_model(model):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with start(model, "--max-silence", "0.5s", "--metrics-port", port) as process:
+        process.stdin.write(FRAME[:100].to_csv() + "bad\n" + FRAME[5:6].to_csv(header=False))
+        process.stdin.flush()
+        lines = map(json.loads, process.stdout)
+        silence = next(
+            line for line in lines if line.get("kind") == "no data" and line["stop"] > 99
+        )
+        with urlopen(f"http://127.0.0.1:{port}/metrics") as response:
+            metrics = dict(line.rsplit(" ", 1) for line in response.read().decode().splitlines())
+        assert metrics["incipient_rows_total"] == "100.0"
+        for reason in ("late", "unreadable"):
+            assert metrics[f'incipient_dropped_total{{reason="{reason}"}}'] == "1.0"
+        assert metrics['incipient_open_events{severity="medium"}'] == "1.0"
+        assert float(metrics["incipient_silence_seconds"]) >= 0.5
+        model.write_bytes(b"no model")
+        assert any("is not taken up" in line for line in process.stderr)
+        fitted(step=50).save(model)
+        assert any("is taken up" in line for line in process.stderr)
+        process.stdin.write(FRAME[100:280].to_csv(header=False))
+        process.stdin.close()
+        later = list(lines)
+    assert (later[0]["id"], later[0]["state"]) == (silence["id"], "closed")
+    assert set(np.diff([line["stop"] for line in later if line["type"] == "window"])) == {50}
 
 
 def test_a_value_cut_off_by_the_end_of_the_feed_is_not_scored(watch):

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import incipient as inc
 from incipient import store
 from incipient.detection.scoring.stream import Stream
-from incipient.live.monitor import _State
+from incipient.live.state import State
 from tests.feeds import METHODS, dicts, eventful, fitted, sample
 from tests.promises import NAMES, assert_same, named, seconds, signal
 
@@ -190,6 +190,16 @@ def test_labels_are_pushed_as_text():
         detector.monitor().push({"mode": 1.0})
 
 
+@pytest.mark.parametrize("labels", [{}, {"heater": ("FALSE", "TRUE")}], ids=["numbers", "labels"])
+def test_true_and_false_are_the_same_as_text_and_as_booleans(labels):
+    values = np.column_stack([signal(2000, 0)[:, 0], np.arange(2000) // 3 % 2])
+    nominal = inc.Telemetry(values, ["v", "heater"], labels=labels)
+    detector = inc.DecomposedKL(window=40, step=7).fit(nominal)
+    for spelt in (("FALSE", "TRUE"), (False, True)):
+        pushes = [({"v": v, "heater": spelt[int(on)]}, None) for v, on in values[:99]]
+        assert_same(run(detector.monitor(), pushes), detector.detect(nominal[:99]))
+
+
 @pytest.mark.parametrize(
     ("rows", "time", "message"),
     [
@@ -255,7 +265,7 @@ def test_state_of_another_model_or_damaged_is_refused(tmp_path):
     for other in (fitted(step=8), fitted(false_alarm_rate=0.02), fitted(lags=0)):
         with pytest.raises(inc.InputError, match="another model"):
             other.monitor(resume=path)
-    state = store.load_record(path, "monitor state", _State)
+    state = store.load_record(path, "monitor state", State)
     for stream in ({"values": np.ones((9, 3))}, {"time": state.stream.time[::-1]}, {"time": None}):
         damaged = replace(state, stream=replace(state.stream, **stream))
         store.save_record(path, "monitor state", damaged)

@@ -1,12 +1,10 @@
 """`incipient watch`."""
 
-import logging
 import os
 import select
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +12,8 @@ import click
 
 from incipient.cli.options import PATH
 from incipient.cli.reading import channel_options, reading_options
-from incipient.cli.terminal import discard_output, report
+from incipient.cli.service import log_shown, say_dropped, service_options, stop_signals
+from incipient.cli.terminal import discard_output
 from incipient.errors import InputError
 
 _FOR_FILES = ("header_line", "units_line", "data_line", "sheet", "transpose", "enumerations")
@@ -24,7 +23,8 @@ _READ_BYTES, _WAIT_MS = 1 << 15, 100
 
 @click.command("watch")
 @click.argument("model", type=PATH)
-@click.option("--state", type=PATH, help="Keep the state in this file, and resume from it.")
+@service_options
+@click.option("--new-model", is_flag=True, help="Take over a state that another model saved.")
 @click.option(
     "--save-every",
     type=click.FloatRange(min=0),
@@ -39,15 +39,8 @@ _READ_BYTES, _WAIT_MS = 1 << 15, 100
     help="Whether a resumed feed may send again what the state has seen; by default it may.",
 )
 @click.option("--windows", is_flag=True, help="Write a line for every window, too.")
+@click.option("--escalations", is_flag=True, help="Write a line when an event grows worse, too.")
 @click.option("--name", default="", help="Of the feed; it sets the ids of its events apart.")
-@click.option("--patience", metavar="DURATION", help="Wait this long for samples out of order.")
-@click.option(
-    "--max-jump",
-    default="30d",
-    show_default=True,
-    metavar="DURATION",
-    help="Doubt a lone time that is further ahead.",
-)
 @channel_options
 @reading_options
 def command(
@@ -55,27 +48,32 @@ def command(
     channels: list[str] | None,
     ignore: list[str],
     reading: dict[str, Any],
+    metrics_port: int | None,
     **given: Any,
 ) -> int:
     """Score CSV or JSON lines on standard input against MODEL.
 
     Writes a line of JSON whenever an event opens or closes. A bad line is reported on standard
-    error and skipped.
+    error and skipped. If MODEL is replaced meanwhile, the new one is taken up.
     """
     if unusable := [name for name in _FOR_FILES if reading.get(name)]:
         raise InputError(f"--{unusable[0].replace('_', '-')} is for files, not for a feed")
-    with _stop_signals() as stopped, _warnings_shown():
+    with stop_signals() as stopped, log_shown():
         # Imported only now, so that a signal during these slow imports ends the command cleanly.
         from incipient.cli.paths import check_outputs, load_detector
+        from incipient.integrations.metrics import serving
+        from incipient.integrations.service import ModelFile
         from incipient.integrations.watcher import Watcher
         from incipient.io.options import Options
 
         check_outputs([given["state"]], [model])
         options = Options.of(channels=channels, ignore=ignore, **reading)
-        watcher = Watcher(load_detector(model, 1), _emit, options=options, **given)
+        file = ModelFile(model, lambda path: load_detector(path, 1))
+        watcher = Watcher(file, _emit, options=options, **given)
         try:
-            for data in _input(stopped):
-                watcher.feed(data)
+            with serving(metrics_port, watcher):
+                for data in _input(stopped):
+                    watcher.feed(data)
             if stopped:
                 watcher.save()
             else:
@@ -83,10 +81,7 @@ def command(
         except BrokenPipeError:
             # The state stays as last saved, so a replay gives the line that was not delivered.
             discard_output()
-    counts = watcher.monitor.counts | {"unreadable": watcher.bad_lines}
-    rows = counts.pop("rows")
-    if dropped := ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count):
-        report("warning", f"{rows:,} rows were taken in, and these were dropped: {dropped}")
+    say_dropped(watcher.counts)
     return 130 if signal.SIGINT in stopped else 0
 
 
@@ -123,35 +118,3 @@ def _input(stopped: list[int]) -> Iterator[bytes]:
             yield data
         else:
             return
-
-
-@contextmanager
-def _stop_signals() -> Iterator[list[int]]:
-    """The signals that have asked for an end. A second one is obeyed at once."""
-    received: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        received.append(number)
-        signal.signal(number, signal.SIG_DFL)
-
-    before = {number: signal.signal(number, note) for number in (signal.SIGTERM, signal.SIGINT)}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-class _Reporter(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        report("warning", record.getMessage())
-
-
-@contextmanager
-def _warnings_shown() -> Iterator[None]:
-    logger, handler = logging.getLogger("incipient"), _Reporter(logging.WARNING)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)

@@ -9,12 +9,15 @@ import numpy as np
 
 from incipient.errors import InputError
 from incipient.io.feed.parsing import Sample
+from incipient.live.clock import FAR, Clock
 
 _log = logging.getLogger("incipient.watch")
 
 # A feed that begins with this many of the samples that an earlier one began with is its replay.
 _HEAD = 16
 _MOST_STARTS = 8
+# More samples than this in a row, at times that no clock had, are not just corrupt stamps.
+_MOST_ODD = 5
 
 
 @dataclass
@@ -28,17 +31,51 @@ class _Place:
     loose: tuple[dict[str, Any], int | None] | None = None
 
 
+class _Scored:
+    """Follows a replay through the times of the clocks that the state has seen, in their order."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._spans, self._is_behind = clock.spans, clock.is_behind
+        self.until = self._spans[-1][1]
+        self._previous: int | None = None
+        self._odd = 0
+
+    def has(self, tick: int) -> bool:
+        """Whether the next sample was seen. Where that is in doubt, the monitor can tell better."""
+        if self._previous is None:
+            self._begin(tick)
+        previous, self._previous, spans = self._previous, tick, self._spans
+        if len(spans) > 1 and previous is not None and spans[1][0] <= tick <= spans[1][1]:
+            has_jumped = tick < previous or tick > spans[0][1]
+            spans = self._spans = spans[1:] if has_jumped else spans
+        if spans and spans[0][0] - FAR <= tick <= spans[0][1]:
+            self._odd = 0
+            return True
+        self._odd += 1
+        return len(spans) > 1 and self._odd <= _MOST_ODD
+
+    def _begin(self, tick: int) -> None:
+        since = self._spans[-1][0]
+        for place, (first, last) in enumerate(self._spans[:-1]):
+            # Times that the present clock has too are taken to be its own.
+            if first - FAR <= tick <= last and not first <= since <= tick:
+                del self._spans[:place]
+                return
+        # After one reset, the same early times may well be those of another.
+        self._spans = [] if self._is_behind else self._spans[-1:]
+
+
 class Replay:
     """By time where samples have distinct times, and otherwise by the feed's first samples."""
 
-    def __init__(self, bookmark: Any, seen_until: np.datetime64 | None, expected: bool) -> None:
+    def __init__(self, bookmark: Any, clock: Clock | None, expected: bool) -> None:
         try:
             self._place = place = _Place(**bookmark or {})
             self._candidates = [(int(before), list(head)) for before, head in place.starts]
             self._loose = place.loose and Sample(0, dict(place.loose[0]), place.loose[1])
         except (TypeError, ValueError, LookupError) as error:
             raise InputError("the state was saved with a bookmark of another program") from error
-        self._until = None if seen_until is None else int(seen_until.astype(np.int64))
+        self._scored = _Scored(clock) if clock is not None and clock.spans else None
         self._deciding, self._expected = True, expected
         self._held: list[Sample] = []
         self._to_skip = self.skipped = 0
@@ -49,7 +86,8 @@ class Replay:
 
     def hold_loose(self, sample: Sample) -> None:
         """Keep a line that may be incomplete, to be used only if the next feed lacks it."""
-        seen = sample.tick is not None and self._until is not None and sample.tick <= self._until
+        tick, scored = sample.tick, self._scored
+        seen = self._deciding and tick is not None and scored is not None and tick <= scored.until
         if not (seen or self._to_skip or self._held):
             self._place.loose = sample.values, sample.tick
 
@@ -69,10 +107,10 @@ class Replay:
         place, loose = self._place, self._loose
         if loose and loose.tick is not None and sample.tick is not None and self._expected:
             loose = self._loose = loose if sample.tick > loose.tick else None
-        if self._until is not None and sample.tick is not None:
-            if self._expected and sample.tick <= self._until:
+        if self._scored is not None and sample.tick is not None:
+            if self._expected and self._scored.has(sample.tick):
                 if not self.skipped:
-                    until = np.datetime64(self._until, "ns")
+                    until = np.datetime64(self._scored.until, "ns")
                     _log.warning("passing over samples up to %sZ, which the state has seen", until)
                 self.skipped += 1
                 return []

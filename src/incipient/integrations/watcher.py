@@ -1,6 +1,5 @@
 """A monitor on a feed of bytes, with its state kept in a file."""
 
-import glob
 import json
 import logging
 import math
@@ -16,6 +15,7 @@ from incipient.detection.result import Result
 from incipient.detectors.base import Detector
 from incipient.errors import InputError
 from incipient.integrations.replay import Replay
+from incipient.integrations.service import ModelFile, remove_drafts
 from incipient.io.feed.lines import Line, Lines, Problem
 from incipient.io.feed.parsing import Parser, Sample
 from incipient.io.feed.records import FeedError
@@ -33,7 +33,7 @@ class Watcher:
 
     def __init__(
         self,
-        detector: Detector,
+        model: ModelFile,
         emit: Callable[[str], None],
         *,
         options: Options,
@@ -41,9 +41,11 @@ class Watcher:
         save_every: float,
         replay: bool,
         windows: bool,
+        escalations: bool,
         **settings: Any,
     ) -> None:
         self._emit, self._state, self._save_every, self._windows = emit, state, save_every, windows
+        self._file, self._escalations, detector = model, escalations, model.detector
         resume = state if state is not None and state.exists() else None
         keep = options.conflicts == "keep"
         self.monitor = detector.monitor(
@@ -51,20 +53,24 @@ class Watcher:
         )
         self._model = detector._fitted
         self._lines, self._parser = Lines(options.encoding), Parser(self._model.schema, options)
-        seen_until = None if keep else self.monitor.latest_time
-        self._replay = Replay(self.monitor.bookmark, seen_until, replay)
+        self._replay = Replay(self.monitor.bookmark, None if keep else self.monitor._clock, replay)
         self.bad_lines = self._samples = 0
         self._has_text = self._unsaved = self._failing = False
         if state is not None:
-            target = state.resolve()
-            for draft in target.parent.glob(f".{glob.escape(target.name[:100])}.{'?' * 8}.part"):
-                draft.unlink(missing_ok=True)  # left by a kill
+            remove_drafts(state)
         self.save()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self.monitor.counts | {"unreadable": self.bad_lines}
 
     def feed(self, data: bytes) -> None:
         """Take in bytes, or none after a quiet moment, and save the state if that is due."""
         self._has_text |= bool(data.strip())
         self._take(self._parser.parse(self._lines.feed(data)))
+        self.monitor.poll()
+        self._report()
+        self._file.offer(self._switch_model)
         if self._unsaved and time.monotonic() >= self._due:
             try:
                 self.save()
@@ -96,6 +102,15 @@ class Watcher:
         if self._state is not None:
             self.monitor.save(self._state, bookmark=self._replay.bookmark)
         self._unsaved = self._failing = False
+
+    def _switch_model(self, detector: Detector) -> None:
+        old, new = self._model.schema, detector._fitted.schema
+        read = {(name, name in old.labels) for name in old.channels}
+        if unread := [name for name in new.channels if (name, name in new.labels) not in read]:
+            raise InputError(f"to read {listed(unread)}, start again with --new-model")
+        self.monitor.switch_model(detector)
+        self._report()
+        self._unsaved, self._due = True, 0.0
 
     def _unless_cut(self, line: Line | Problem) -> Line | Problem:
         if (cut := self._parser.is_cut(line)) is None:
@@ -130,13 +145,14 @@ class Watcher:
         self.bad_lines += 1
         _log.warning("line %d is skipped: %s", *problem)
 
-    def _report(self, result: Result) -> None:
-        lines = list(_window_lines(result)) if self._windows and len(result) else []
-        lines += [{"type": "event"} | notice.to_dict() for notice in self.monitor.notices]
+    def _report(self, result: Result | None = None) -> None:
+        lines = list(_window_lines(result)) if self._windows and result else []
+        notices = self.monitor.changes if self._escalations else self.monitor.notices
+        lines += [{"type": "event"} | notice.to_dict() for notice in notices]
         if lines:
             self._emit("".join(json.dumps(line) + "\n" for line in lines))
-        if self.monitor.notices:
-            self._due = 0.0
+        if notices:
+            self._unsaved, self._due = True, 0.0
 
 
 def _window_lines(result: Result) -> Iterator[dict[str, object]]:

@@ -1,6 +1,7 @@
 """Rows held back until a window can have completed, so that most pushes score nothing."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,3 +71,16 @@ class Buffer:
         result = object.__new__(Result)
         vars(result).update(self._blanks[timed], rows=self.rows)
         return result
+
+
+def redated(model: Model, stream: Stream, next_time: int) -> Stream:
+    """The stream with its rows moved in time, so that one at `next_time` follows them as usual."""
+    if stream.time is None or not len(stream.time):
+        return stream
+    last, steps = int(stream.time[-1]), np.sort(np.diff(stream.time))
+    moved = next_time - (max(int(steps[(len(steps) - 1) // 2]), 1) if len(steps) else 1)
+    cursor = stream.position.cursor
+    if model.grid.step.timed and cursor.next_end is not None:
+        cursor = replace(cursor, next_end=cursor.next_end - last + moved)
+    position = replace(stream.position, cursor=cursor)
+    return replace(stream, time=stream.time - last + moved, position=position)

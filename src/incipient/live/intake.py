@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import itemgetter
 
@@ -22,6 +21,7 @@ class Order:
 
     patience: int
     max_jump: int
+    max_gap: int
     keep: bool
 
 
@@ -51,6 +51,9 @@ class Intake:
             else:
                 self.repeated += 1
             return []
+        if self.closed is None and tick < (self.newest or tick) - order.patience - order.max_jump:
+            self.late += 1
+            return []
         if self.newest is None or 0 < tick - self.newest <= order.max_jump:
             self.newest = tick
         elif tick > self.newest:
@@ -66,32 +69,17 @@ class Intake:
         full = limit == tick == self.newest and (whole or order.keep or _is_full(row))
         return self._close(bisect_right(waiting, limit - (not full), key=_time_of))
 
-    def add_block(
-        self, order: Order, ticks: Ints, values: Floats, whole: bool
-    ) -> Iterator[tuple[Ints, Floats]]:
-        """As `add` for each row, but without a loop over runs of rows that are in order."""
-        steps = np.diff(ticks)  # wraps around for times centuries apart, hence the comparison too
-        plain = (ticks[1:] >= ticks[:-1]) & (steps >= (not order.keep)) & (steps <= order.max_jump)
-        if not whole:
-            plain &= np.isfinite(values[1:]).all(axis=1)
-        odd = np.append(np.flatnonzero(~plain) + 1, len(ticks))
-        row = 0
-        while row < len(ticks):
-            tick = int(ticks[row])
-            if closed := self.add(order, tick, values[row].tolist(), whole):
-                yield as_block(closed)
-            row += 1
-            if tick == self.closed == self.newest and not self.waiting and not order.patience:
-                end = int(odd[np.searchsorted(odd, row)])
-                yield ticks[row:end], values[row:end]
-                self.closed = self.newest = int(ticks[end - 1])
-                row = end
-
     def flush(self) -> list[Stamped]:
         """Close every open row."""
         if self.doubted is not None:
             self.newest, self.doubted = self.doubted, None
         return self._close(len(self.waiting))
+
+    def drop_doubted(self) -> None:
+        if self.doubted is not None:
+            self.waiting = [row for row in self.waiting if row[0] != self.doubted]
+            self.stray += 1
+            self.doubted = None
 
     def _close(self, count: int) -> list[Stamped]:
         rows = self.waiting[:count]
@@ -104,11 +92,9 @@ class Intake:
         """The next sample tells whether the clock really jumped, by the side that it is nearer."""
         assert self.newest is not None and self.doubted is not None
         if 2 * tick > self.newest + self.doubted:
-            self.newest = self.doubted
+            self.newest, self.doubted = self.doubted, None
         else:
-            self.waiting = [row for row in self.waiting if row[0] != self.doubted]
-            self.stray += 1
-        self.doubted = None
+            self.drop_doubted()
 
     def _merged(self, first: Row, second: Row) -> Row:
         pairs = [(math.isfinite(a), a, b) for a, b in zip(first, second, strict=True)]

@@ -11,6 +11,7 @@ import numpy as np
 from incipient._text import listed
 from incipient._types import Floats, Ints
 from incipient.errors import InputError
+from incipient.io.cells.spelling import BOOLEANS
 from incipient.io.frames import as_telemetry
 from incipient.numerics.arrays import as_floats
 from incipient.telemetry.schema import Schema
@@ -132,6 +133,13 @@ class Samples:
         labelled = channel in self.schema.labels
         if labelled and isinstance(value, str):
             return self.schema.code(channel, value.strip()) if value.strip() else math.nan
+        # A file's reader takes TRUE and FALSE for 1 and 0, though a feed may have them as labels.
+        if isinstance(value, str):
+            value = BOOLEANS.get(value.strip().lower(), value)
+        elif labelled and value in (0, 1):
+            for label in self.schema.labels[channel]:
+                if BOOLEANS.get(label.lower()) == value:
+                    return self.schema.code(channel, label)
         try:
             if isinstance(value, bytes | complex | np.datetime64 | np.timedelta64):
                 raise TypeError
