@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from incipient._types import Floats, Ints
-from incipient.archives.sources import Log, Rows, Source, UnforeseenError
+from incipient.archives.sources import Log, Rows, Source, UnforeseenError, check_one_series
 from incipient.errors import InputError
 from incipient.io.options import option
 
@@ -91,6 +91,7 @@ def _merge(taken: list[tuple[_Open, Rows]], width: int, log: Log) -> Rows:
     (first, rows), *others = taken
     if not others and len(first.columns) == width:
         return rows
+    check_one_series([(file.source, rows) for file, rows in taken])
     rule = first.source.keywords.get("conflicts")
     stamps = np.concatenate([rows.time for _, rows in taken if rows.time is not None])
     if rule == "keep":

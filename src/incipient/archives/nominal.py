@@ -7,11 +7,11 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import PathLike
-from incipient.archives.paths import list_files, rereadable
 from incipient.errors import InputError, collecting_warnings, warn
 from incipient.io.files import read_parts
-from incipient.io.layout.layout import Layout
+from incipient.io.layout.choice import lay_out
 from incipient.io.options import Options, option
+from incipient.io.paths import list_files, rereadable
 from incipient.io.tables.base import NoRowsError, lies_on_its_side, turned
 from incipient.io.tables.formats import Part, list_parts
 from incipient.telemetry.series import Telemetry
@@ -23,9 +23,8 @@ _LINE_CONTRAST = 3
 def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list[Telemetry]:
     """Files with dates are one stretch, and so are those of a clock that runs on through them.
 
-    Every other file, or sheet, is a stretch of its own.
-    Those with names come first, as a model takes its
-    channels from the first. `reading` holds the keywords of `read`.
+    Every other file, or sheet, is a stretch of its own. Those with names come first, as a model
+    takes its channels from the first. `reading` holds the keywords of `read`.
     """
     options, empty = Options.of(**reading), []
     undated = (options.time_format or "").startswith("elapsed")
@@ -35,11 +34,11 @@ def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list
         for path in paths:
             try:
                 with collecting_warnings():  # reading it will give them again
-                    clock = Layout(path.open(options)).clock
+                    relative = lay_out(path.open(options)).relative
             except NoRowsError as error:
                 empty.append(error)
             else:
-                clocks[None if clock is None else clock.relative or undated].append(path)
+                clocks[None if relative is None else relative or undated].append(path)
         if len(empty) == len(paths):
             raise empty[0]
         dated, elapsed, untimed = clocks.values()

@@ -12,7 +12,6 @@ from incipient._atomic import write_atomically
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import PathLike
-from incipient.archives.paths import list_files, rereadable
 from incipient.archives.pieces import Pieces, stitched, streamed
 from incipient.archives.planning import plan_parts
 from incipient.archives.series import as_series, nothing_to_score
@@ -25,6 +24,7 @@ from incipient.detectors.base import Detector
 from incipient.errors import InputError, warn
 from incipient.integrations.runners import Runner
 from incipient.io.options import Options
+from incipient.io.paths import list_files, rereadable
 from incipient.numerics.arrays import as_count
 from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry

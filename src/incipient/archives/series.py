@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 
 from incipient._text import listed
-from incipient.archives.sources import Log, Source
+from incipient.archives.sources import Log, Source, check_one_spacecraft
 from incipient.detection.model import Model
 from incipient.errors import InputError
 
@@ -18,6 +18,7 @@ def as_series(model: Model, sources: list[Source], log: Log) -> list[Source]:
         ] = None
         keep = {"conflicts": "keep"}
         sources = [replace(s, first=None, keywords=s.keywords | keep) for s in sources]
+    check_one_spacecraft(sources)
     best = max(map(_clock, sources), default=0)
     for source in sources:
         if _clock(source) < best:

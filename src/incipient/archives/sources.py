@@ -15,7 +15,9 @@ from incipient._types import Floats, Ints
 from incipient.errors import InputError, collecting_warnings
 from incipient.io.chunks import NotStreamableError, read_chunks
 from incipient.io.files import read
-from incipient.io.layout.layout import Layout
+from incipient.io.layout.base import Tags
+from incipient.io.layout.choice import lay_out
+from incipient.io.layout.keys import run_apart
 from incipient.io.options import Options, option
 from incipient.io.tables.base import (
     NoRowsError,
@@ -25,7 +27,6 @@ from incipient.io.tables.base import (
 )
 from incipient.io.tables.formats import open_table
 from incipient.io.tables.typed import ParquetTable
-from incipient.io.time.stamps import NO_TIME
 from incipient.live.samples import has_numbered_labels
 from incipient.telemetry.schema import Schema
 from incipient.telemetry.series import Telemetry
@@ -94,8 +95,10 @@ class Source:
     keywords: dict[str, Any]
     first: int | None  # time; None without times
     relative: bool  # its clock has no date
-    long: bool
+    by_rows: bool  # its channels need not share their rows
     group_rows: tuple[int, ...]  # of a Parquet file
+    tags: Tags = ()  # what its folders and first row say of it
+    identity: Tags = ()  # those tags that can only name a series
     last: int | None = None  # known once it has been read through
     groups: range | None = None
     whole: bool = False  # cannot be read in chunks
@@ -107,7 +110,7 @@ class Source:
 
     def thinned(self) -> "Source":
         """The same rows with one channel, which is quicker to read, if one is sure to have them."""
-        if self.long or self.keywords.get("channels") != self.schema.channels:
+        if self.by_rows or self.keywords.get("channels") != self.schema.channels:
             return self
         one = self.schema.channels[:1]
         schema = replace(self.schema, channels=one)
@@ -182,19 +185,12 @@ def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path, log
     if numbered := [name for name in schema.labels if has_numbered_labels(schema, name)]:
         keywords["enumerations"] = [*Options.of(**reading).enumerations, *numbered]
     options = Options.of(**keywords)
-    layout = Layout(open_table(path, options, limited=False))
-    table, clock = layout.table, layout.clock
-    if not len(table.sample):
-        layout.check_rows()
-    if clock is None and _has_a_line_for_each(schema, table, reading):
+    layout = lay_out(open_table(path, options, limited=False))
+    table, first = layout.table, layout.first_time()
+    if first is None and _has_a_line_for_each(schema, table, reading):
         log.warnings[turned(path, len(schema.channels))] = None
         return _probe(schema, reading | {"transpose": True}, number, path, log)
-    first = None
-    if clock is not None:
-        ticks = clock.read(table.sample)
-        first = int(min(ticks[ticks != NO_TIME], default=NO_TIME))
-    if layout.long:
-        # Only its rows tell which channels a long table has.
+    if layout.by_rows:
         with closing(layout.pieces()) as blocks:
             for _ in blocks:
                 if not schema.named or set(schema.channels) <= set(layout.offered):
@@ -202,7 +198,7 @@ def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path, log
     found = [name for name in schema.channels if name in layout.offered and options.wants(name)]
     if schema.named and found:
         schema, keywords["channels"] = replace(schema, channels=found), found
-    elif schema.named and (table.named or layout.long):
+    elif schema.named and (table.named or layout.by_rows):
         raise InputError(
             f"{path} has none of the model's channels ({listed(schema.channels)}); "
             f"it has {listed(layout.offered)}"
@@ -218,8 +214,54 @@ def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path, log
     if isinstance(table, ParquetTable):
         metadata = pq.read_metadata(path)
         groups = tuple(metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
-    relative = clock is not None and clock.relative
-    return Source(path, number, schema, keywords, first, relative, layout.long, groups)
+    tags = () if options.key_column == () else layout.identity()
+    relative, sure = (
+        bool(layout.relative),
+        tuple(pair for pair in tags if layout.is_identity(pair[0])),
+    )
+    return Source(
+        path,
+        number,
+        schema,
+        keywords,
+        first,
+        relative,
+        not layout.has_one_clock,
+        groups,
+        tags,
+        sure,
+    )
+
+
+def check_one_spacecraft(sources: list[Source]) -> None:
+    """Refuse files whose folders or columns say that the same channels are of different series."""
+    owners: dict[tuple[str, str], tuple[str, Source]] = {}
+    for source in sources:
+        for (key, cell), channel in itertools.product(source.identity, source.schema.channels):
+            first, other = owners.setdefault((key, channel), (cell, source))
+            if cell != first:
+                raise _several_series(other, source, key)
+
+
+def check_one_series(overlapping: list[tuple[Source, Rows]]) -> None:
+    """Refuse files that differ in a folder or a column, and run side by side with other values."""
+    for (one, rows), (other, theirs) in itertools.pairwise(overlapping):
+        keys = [key for key, cell in one.tags if dict(other.tags).get(key, cell) != cell]
+        if not keys or one.keywords.get("conflicts") or rows.time is None or theirs.time is None:
+            continue
+        place = {name: column for column, name in enumerate(other.schema.channels)}
+        for name, values in zip(one.schema.channels, rows.values.T, strict=True):
+            if name in place and run_apart(
+                (rows.time, values), (theirs.time, theirs.values[:, place[name]])
+            ):
+                raise _several_series(one, other, keys[0])
+
+
+def _several_series(one: Source, other: Source, key: str) -> InputError:
+    return InputError(
+        f"{one.path} and {other.path} are different series, told apart by {key!r}; score each by "
+        f"itself or as a fleet, or set {option('key_column')} to 'none' to take them as one"
+    )
 
 
 def _has_a_line_for_each(schema: Schema, table: Table, reading: dict[str, Any]) -> bool:

@@ -8,12 +8,12 @@ import click
 import numpy as np
 
 from incipient._text import listed
-from incipient.archives.paths import list_files
 from incipient.cli.options import INPUT
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.io.files import read_described
 from incipient.io.options import Options
+from incipient.io.paths import list_files
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import describe_duration
 from incipient.telemetry.survey import Survey, survey

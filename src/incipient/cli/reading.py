@@ -53,10 +53,14 @@ _OVERRIDES = {
     "--layout": _choice("wide long", "A column for each channel, or one value a row."),
     "--name-column": _list("NAMES", "Long layout: the columns that name the channel."),
     "--value-column": _text("NAME", "Long layout: the column of values."),
-    "--time-column": _list("NAMES", "Column of times, or of dates and of times, or 'none'."),
+    "--key-column": _list("NAMES", "Columns that tell series apart, such as sat, or 'none'."),
+    "--quality-column": _list("NAMES", "Columns that mark values as invalid, or 'none'."),
+    "--good-quality": _list("CELLS", "The cells of a quality column that mean a valid value."),
+    "--time-column": _list("NAMES", "Columns or packet fields that give the time, or 'none'."),
     "--time-format": _text(
         "FORMAT", "unix, unix-ms, unix-us, unix-ns, gps, mjd, jd, excel, elapsed or a % pattern."
     ),
+    "--epoch": _text("DATE", "What a count of time starts from: a date, unix, gps, tai or j2000."),
     "--timezone": _text("ZONE", "Zone of times without an offset, such as Europe/Berlin."),
     "--day-first/--month-first": {"help": "How to read 01/02/2024."},
     "--enumerations": _list("NAMES", "Columns whose cells are labels."),

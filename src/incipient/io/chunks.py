@@ -8,10 +8,13 @@ import numpy as np
 
 from incipient._types import PathLike
 from incipient.errors import InputError
-from incipient.io.files import as_paths, choose_channels
-from incipient.io.layout.layout import Layout, Piece
+from incipient.io.files import choose_channels
+from incipient.io.layout.base import Layout, Piece
+from incipient.io.layout.choice import lay_out
+from incipient.io.layout.keys import missed_keys, named_keys
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options
+from incipient.io.paths import as_paths
 from incipient.io.tables.formats import list_parts, open_table
 from incipient.io.time.stamps import NO_TIME
 from incipient.telemetry.series import Telemetry
@@ -43,7 +46,9 @@ def read_chunks(
     path = as_paths(path)[0]
     if len(list_parts([path], options)) > 1:
         raise NotStreamableError(f"{path} must be read whole, as it has several sheets")
-    layout = Layout(open_table(path, options, limited=False, row_groups=row_groups))
+    layout = lay_out(open_table(path, options, limited=False, row_groups=row_groups))
+    if layout.has_several_clocks:
+        raise NotStreamableError(f"{path} must be read whole, as its channels have their own times")
     stream = _Stream(layout)
     held: list[Piece] = []
     latest = NO_TIME
@@ -84,30 +89,48 @@ class _Stream:
         self.merger = Merger(self.options, layout.table.findings)
         self.names: list[str] = []
         self._meanings: dict[str, str] = {}
+        self._searched: set[tuple[bool, bool]] = set()
 
     def chunks(self, pieces: list[Piece]) -> Generator[Telemetry, None, None]:
         if not pieces:
             return
         layout, options = self.layout, self.options
         found = channel_names(pieces)
-        if layout.long:
+        if layout.by_rows:
             gone = {name for piece in pieces for name in piece.columns} - set(found)
             self._require(not gone & set(self.names), "a channel turns out to be free text")
             self.names = list(dict.fromkeys([*self.names, *found]))
-            names = [name for name in options.channels or self.names if options.wants(name)]
+            asked = (n for name in options.channels or self.names for n in self._meant(name))
+            names = [name for name in dict.fromkeys(asked) if name not in options.ignore]
         else:
             names = choose_channels(found, [layout], options, layout.table.findings)
             self._require(self.names in ([], names), "its channels change")
             self.names = names
         rest = pieces
-        if layout.long and names:
+        if layout.by_rows and names:
             times = np.unique(np.concatenate([p.time for p in pieces if p.time is not None]))
             step = max(1, _CHUNK_CELLS // len(names))
             for tick in times[step::step]:
                 done, rest = _split(rest, tick)
-                yield self._checked(self.merger.join(done, names))
+                yield self._join(done, names)
         if names:
-            yield self._checked(self.merger.join(rest, names))
+            yield self._join(rest, names)
+
+    def _meant(self, name: str) -> list[str]:
+        family = [] if name in self.names else self.layout.families.get(name, {})
+        return [member for member in family if member in self.names] or [name]
+
+    def _join(self, pieces: list[Piece], names: list[str]) -> Telemetry:
+        layout = self.layout
+        chunk = self.merger.join(pieces, names, strict=False)
+        # The search reads the file again up to here, so it is made once for each sign of a key.
+        signs = layout.table.findings.mixed, any(len(tags) > 1 for tags in layout.tags.values())
+        missed = signs not in self._searched and missed_keys([layout], [pieces], signs[0])
+        self._searched.add(signs)
+        unnamed = self.options.key_column == () or not named_keys([layout])
+        self._require(unnamed and not missed, "its rows are of several series")
+        self.merger.check_conflicts()
+        return self._checked(chunk)
 
     def _checked(self, chunk: Telemetry) -> Telemetry:
         meanings = dict.fromkeys(chunk.labels, "labels") | chunk.units

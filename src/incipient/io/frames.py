@@ -14,8 +14,8 @@ def as_telemetry(data: Any) -> Telemetry:
     """`data` as `Telemetry`, with its rows in the caller's order.
 
     A `Telemetry` or a float64 array is neither copied nor looked through. The columns of a pandas
-    or Polars frame or series, an Arrow table or a mapping are read as those of a file are, so that
-    a model fitted on one scores the other.
+    or Polars frame or series, an xarray Dataset, an Arrow table or a mapping are read as those of a
+    file are, so that a model fitted on one scores the other.
     """
     if isinstance(data, Telemetry):
         return data
@@ -25,7 +25,8 @@ def as_telemetry(data: Any) -> Telemetry:
         tabular = data.dtype.names is not None
     else:
         tabular = isinstance(data, Mapping) or any(
-            hasattr(type(data), mark) for mark in ("iloc", "to_arrow", "column_names")
+            hasattr(type(data), mark)
+            for mark in ("iloc", "to_arrow", "column_names", "collect", "dims")
         )
     if not tabular:
         return Telemetry(data)

@@ -11,7 +11,7 @@ from incipient.errors import InputError
 from incipient.io.cells.channel import Column
 from incipient.io.cells.spelling import Kind
 from incipient.io.cells.units import common_unit, rescale
-from incipient.io.layout.layout import Piece
+from incipient.io.layout.base import Piece
 from incipient.io.options import Options, check_width, option, too_large
 from incipient.io.tables.base import Findings
 from incipient.telemetry.series import Telemetry, as_times
@@ -27,11 +27,20 @@ class Merger:
         self.options, self.findings = options, findings
         self._labels: dict[str, tuple[str, ...]] = {}
         self._units: dict[str, str] = {}
+        self._refusal = ""
 
     def join(
-        self, pieces: Sequence[Piece], names: Sequence[str], *, merge: bool = True
+        self,
+        pieces: Sequence[Piece],
+        names: Sequence[str],
+        *,
+        merge: bool = True,
+        strict: bool = True,
     ) -> Telemetry:
-        """The channels `names`. Without `merge` or without times, rows stay as they are."""
+        """The channels `names`. Without `merge` or without times, rows stay as they are.
+
+        Unless `strict`, it is left to the caller to `check_conflicts`.
+        """
         check_width(self.findings.source, len(names))
         self._labels, self._units = {}, {}
         found: dict[str, list[tuple[int, Column]]] = {name: [] for name in names}
@@ -59,6 +68,8 @@ class Merger:
                     self._merge(name, parts[name], rows, time) for name in names[first : first + 8]
                 ]
                 core.preparation.interleave(some, values, first, threads)
+        if strict:
+            self.check_conflicts()
         named = list(names) != [str(i) for i in range(len(names))]
         joined = Telemetry(values, names if named else None, labels=self._labels, units=self._units)
         if time is not None:
@@ -66,6 +77,10 @@ class Merger:
             stamps = time.view("datetime64[ns]")
             joined.time = stamps if merge else as_times(stamps, len(stamps))
         return joined
+
+    def check_conflicts(self) -> None:
+        if self._refusal:
+            raise InputError(self._refusal)
 
     def _allocate(self, rows: int, channels: int) -> Floats:
         if 8 * rows * channels > self.options.size_limit():
@@ -148,7 +163,7 @@ class Merger:
         example = f"{name!r} is both {one!r} and {other!r} at {moment}"
         advice = f"set {option('conflicts')} to 'first', 'last', or 'keep' for every row"
         if self.options.conflicts == "error":
-            raise InputError(f"{self.findings.source}: {example}; {advice}")
+            self._refusal = self._refusal or f"{self.findings.source}: {example}; {advice}"
         kept = self.options.conflicts or "last"
         message = "{count} value(s) conflict with another for the same time, as {example}; "
         message += f"the {kept} was kept" + ("" if self.options.conflicts else f" ({advice})")

@@ -11,7 +11,7 @@ from typing import Any
 
 from incipient._text import listed
 from incipient.errors import InputError
-from incipient.io.time.epochs import EPOCHS
+from incipient.io.time.epochs import EPOCHS, Origin
 from incipient.io.time.stamps import compile_pattern
 from incipient.io.time.zones import LocalClock
 from incipient.numerics.arrays import as_choice, as_count
@@ -27,16 +27,18 @@ WHITESPACE = " "
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "space": WHITESPACE}
 _SEPARATOR_NAMES |= {"comma": ",", "semicolon": ";"}
 _TIME_FORMAT_NAMES = {"elapsed": "elapsed-s", "epoch": "unix"}
-_LISTS = [
+_LISTS = (
     "channels",
     "ignore",
     "sheet",
     "name_column",
-    "time_column",
     "enumerations",
     "hexadecimal",
     "missing",
-]
+    "good_quality",
+)
+# Columns that are looked for unless the setting is False or "none".
+_ROLES = ("time_column", "key_column", "quality_column")
 
 
 @dataclass
@@ -57,8 +59,12 @@ class Options:
     layout: str | None = None
     name_column: tuple[str, ...] | None = None
     value_column: str | None = None
+    key_column: tuple[str, ...] | None = None
+    quality_column: tuple[str, ...] | None = None
+    good_quality: tuple[str, ...] = ()
     time_column: tuple[str, ...] | None = None
     time_format: str | None = None
+    epoch: str | None = None
     timezone: str | None = None
     day_first: bool | None = None
     enumerations: tuple[str, ...] = ()
@@ -73,13 +79,10 @@ class Options:
     def of(cls, **given: Any) -> "Options":
         """Check and normalise what a caller gave."""
         options = cls(**{key: value for key, value in given.items() if value is not None})
-        if given.get("time_column") is False:
-            options.time_column = ()
-        for key in _LISTS:
+        for key in (*_LISTS, *_ROLES):
             if (names := getattr(options, key)) is not None:
-                setattr(options, key, _as_names(names))
-        if options.time_column == ("none",):
-            options.time_column = ()
+                none = key in _ROLES and (names is False or _as_names(names) == ("none",))
+                setattr(options, key, () if none else _as_names(names))
         if options.value_column is not None:
             options.value_column = _as_names(options.value_column)[0]
         for key, least in (
@@ -131,6 +134,9 @@ class Options:
                     f"time_format must be a pattern such as '%d.%m.%Y %H:%M' or one of "
                     f"{listed(known, len(known))}, not {name!r}"
                 )
+        if self.epoch is not None:
+            self.epoch = str(self.epoch)
+            Origin.parse(self.epoch)
         if self.timezone is not None:
             self.timezone = LocalClock(str(self.timezone)).zone
 
@@ -142,8 +148,21 @@ class Options:
     def but(self, **changes: Any) -> "Options":
         return dataclasses.replace(self, **changes)
 
-    def wants(self, channel: str) -> bool:
-        return channel not in self.ignore and (self.channels is None or channel in self.chosen)
+    def with_defaults(self, settings: dict[str, Any]) -> "Options":
+        """With these settings wherever the user gave none."""
+        lines = ("header_line", "units_line", "data_line")
+        own = [key for key, value in vars(self).items() if value is not None]
+        own += lines if set(lines) & set(own) else ()
+        own += ["epoch"] * (self.time_format is not None) + ["time_format"] * (
+            self.time_column == ()
+        )
+        return self.but(**{key: value for key, value in settings.items() if key not in own})
+
+    def wants(self, *names: str) -> bool:
+        """Whether to read a channel, which may also go by the name of its column."""
+        if any(name in self.ignore for name in names):
+            return False
+        return self.channels is None or not self.chosen.isdisjoint(names)
 
     @cached_property
     def chosen(self) -> frozenset[str]:

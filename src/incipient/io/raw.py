@@ -11,12 +11,13 @@ from incipient._types import PathLike
 from incipient.errors import InputError
 from incipient.io.cells.channel import Channel, group_cells, without_missing
 from incipient.io.cells.spelling import BOOLEANS, Kind, Marks, spell, trim
-from incipient.io.files import as_paths
 from incipient.io.options import WHITESPACE, Options, check_width
+from incipient.io.paths import as_paths
 from incipient.io.tables.base import Block, Table, quoted
 from incipient.io.tables.formats import open_table
 from incipient.io.text.sniff import NO_SEPARATOR, header_cells, split
-from incipient.io.time.clock import Clock, holds_times
+from incipient.io.time.clock import Clock
+from incipient.io.time.finding import holds_times
 from incipient.io.time.stamps import NO_TIME
 
 
@@ -44,7 +45,7 @@ def read_table(path: PathLike, **keywords: Any) -> pa.Table:
     whole = Block(columns, np.concatenate([block.lines for block in blocks]))
     measured = [cells for i, cells in columns.items() if table.names[i] not in options.enumerations]
     texts = [cells for cells in measured if pa.types.is_string(cells.type)]
-    table.settle_marks([(g.spelling.digits, len(g.rows)) for c in texts for g in group_cells(c)])
+    table.settle_marks([(g.spelling.marked, len(g.rows)) for c in texts for g in group_cells(c)])
     found = {table.names[i] or f"column {i + 1}": _typed(table, whole, i) for i in wanted}
     words = (cells.unique().drop_null() for cells in found.values() if cells.type == pa.string())
     table.doubt_encoding(chain(found, (word.as_py() for cells in words for word in cells)))
@@ -113,7 +114,7 @@ def parse_cell(
     if spelling.kind is Kind.NUMBER and not spelling.digits:
         return float(int(text, 16)), ""
     marks = Marks(decimal, thousands)
-    group = marks.grouping(spelling.digits) if spelling.kind is Kind.NUMBER else None
+    group = marks.grouping(spelling) if spelling.kind is Kind.NUMBER else None
     # One cell cannot show whether the mark in 1,200 groups thousands.
     lone = group in (".", ",") and sum(map(spelling.digits.count, ".,")) == 1
     if group is None or (lone and group != thousands):

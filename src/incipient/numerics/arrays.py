@@ -17,6 +17,9 @@ def as_floats(data: Any, name: str) -> Floats:
             raise TypeError(f"it holds {array.dtype}")
         if isinstance(array, np.ma.MaskedArray):
             array = np.ma.filled(array.astype(np.float64), np.nan)
+        if array.dtype.kind == "O":  # as a frame of pandas' nullable types becomes
+            absent = [type(cell).__name__ == "NAType" for cell in array.flat]
+            array = np.where(np.reshape(absent, array.shape), np.nan, array)
         return np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from error

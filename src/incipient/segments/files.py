@@ -10,8 +10,9 @@ from incipient import _progress
 from incipient._text import listed
 from incipient._types import Floats, PathLike
 from incipient.errors import InputError, warn
-from incipient.io.files import as_paths, read
+from incipient.io.files import read
 from incipient.io.options import Options, option, tidy_name
+from incipient.io.paths import as_paths
 from incipient.io.tables.formats import open_table
 from incipient.segments.long_table import Found, LongTable, find_column, is_uneven, plain_cell
 

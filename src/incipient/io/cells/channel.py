@@ -19,7 +19,7 @@ from incipient.io.cells.hexadecimal import (
 )
 from incipient.io.cells.shapes import as_numpy, by_shape, is_filled
 from incipient.io.cells.spelling import BOOLEANS, NONE, Kind, Spelling, spell, trim
-from incipient.io.cells.units import common_unit, rescale
+from incipient.io.cells.units import common_unit, is_unit, rescale
 from incipient.io.options import MOST_LABELS, option
 from incipient.io.tables.base import Table, quoted
 
@@ -27,6 +27,8 @@ Place = Callable[[int], str]
 
 # An enumeration may show a few states as bare numbers, for lack of a label.
 _MOST_CODES = 16
+# Values that differ by more than this factor are not in one unit.
+_LIKE_SIZE = 50
 
 
 @dataclass
@@ -89,9 +91,16 @@ class Channel:
     which. Free text, with more labels than any enumeration, makes it `dropped`.
     """
 
-    def __init__(self, name: str, table: Table, unit: str = "", hexadecimal: bool = False) -> None:
+    def __init__(
+        self,
+        name: str,
+        table: Table,
+        unit: str = "",
+        hexadecimal: bool = False,
+        enumerated: bool = False,
+    ) -> None:
         self.name, self.table = name, table
-        self._enumerated = name in table.options.enumerations
+        self._enumerated = enumerated or name in table.options.enumerations
         self.kind = Kind.WORD if self._enumerated else Kind.MISSING
         self._hexadecimal = name in table.options.hexadecimal or (
             hexadecimal and not self._enumerated
@@ -100,6 +109,8 @@ class Channel:
         self.dropped = False
         self._stated_unit = self._unit = unit
         self._has_numbers = False
+        self._units: set[str] = set()  # that cells have had
+        self._largest: dict[str, float] = {}  # magnitude, by the unit written in the cell
         self._words = 0
         self._first_word = "", ""
         self._bad: list[tuple[Ints, str]] = []
@@ -128,6 +139,7 @@ class Channel:
             )
         if self._bad:
             for rows, _ in self._bad:
+                values[rows] = np.nan
                 self.table.refuse_header(place(int(rows[0])), cells[int(rows[0])].as_py())
             rows, problem = min(self._bad, key=lambda bad: bad[0][0])
             count, row = sum(len(bad[0]) for bad in self._bad), int(rows[0])
@@ -253,7 +265,7 @@ class Channel:
         fractions = any((marks.decimal or ".") in group.spelling.digits for group in numbers)
         for group in groups:
             spelling, rows = group.spelling, group.rows
-            unit = spelling.unit or self._stated_unit
+            unit = spelling.unit or self._stated_unit or self._only_unit()
             if spelling.kind is Kind.BOOLEAN and self.kind is Kind.BOOLEAN:
                 values[rows] = BOOLEANS[trim(group.example).lower()]
             elif spelling.kind is not Kind.NUMBER or (
@@ -276,11 +288,39 @@ class Channel:
                     cells.take(rows), group, marks.replacements(spelling.number, grouping)
                 )
                 values[rows] = rescale(self._without_sentinels(found), unit, self._unit)
+                largest = float(np.abs(np.nan_to_num(values[rows])).max())
+                self._largest[spelling.unit] = max(self._largest.get(spelling.unit, 0), largest)
+        if "" in self._largest and len(self._largest) > 1 and not self._stated_unit:
+            self._check_bare(numbers)
+
+    def _only_unit(self) -> str:
+        """The unit that cells without one are in, if all the others agree on a known one."""
+        return self._unit if self._units <= {self._unit} and is_unit(self._unit) else ""
+
+    def _check_bare(self, numbers: list[Group]) -> None:
+        """Beside 7.41, a cell 950 mV shows that the others are in another unit."""
+        bare, stated = self._largest[""], self._largest.get(self._unit, 0)
+        if self._only_unit() and not (
+            bare > _LIKE_SIZE * stated > 0 or stated > _LIKE_SIZE * bare > 0
+        ):
+            self.table.findings.remark(
+                f"the cells of {self.name!r} that have no unit were taken to be in {self._unit!r}, "
+                "as the others are"
+            )
+        elif bare:
+            worded = [group for group in numbers if group.spelling.unit]
+            for group in worded or numbers:
+                self._bad.append(
+                    (
+                        group.rows,
+                        "cannot be put on one scale with the other cells, as only some have a unit",
+                    )
+                )
 
     def _grouping(self, group: Group, fractions: bool) -> str | None:
         """The mark between thousands, "" for none, or None if these cells are no numbers."""
         marks, digits = self.table.marks, group.spelling.digits
-        mark = marks.grouping(digits)
+        mark = marks.grouping(group.spelling)
         if mark in (".", ",") and marks.thousands is None and sum(map(digits.count, ".,")) == 1:
             # Among 7,41 and 7,436, a cell 7.423 is a slip and not seven thousand.
             if fractions:
@@ -298,6 +338,16 @@ class Channel:
         counts: Counter[str] = Counter()
         for group in numbers:
             counts[group.spelling.unit or self._stated_unit] += len(group.rows)
+        self._units |= set(counts) - {""}
+        # One cell with a unit, among others without, is more likely damaged.
+        several = counts.total() - counts[""] > 1
+        if (
+            several
+            and len(self._units) == 1
+            and not self._unit
+            and is_unit(only := min(self._units))
+        ):
+            self._unit, self._has_numbers = only, True
         if counts and not self._has_numbers:
             usual = counts.most_common(1)[0][0]
             if common_unit(usual, self._stated_unit) is None:

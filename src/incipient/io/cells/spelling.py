@@ -35,7 +35,8 @@ SHEET_ERRORS = r"(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)"
 _SPACES = " \u00a0\u202f\u2009'’"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+−]?)(?P<digits>[.,]?[0-9](?:[0-9.,]|[{_SPACES}](?=[0-9]{{3}}(?![0-9])))*)"
-    r"(?P<exponent>[eEdD][-+]?[0-9]+)?(?P<gap>[^\S\t]*)(?P<unit>(?:[^\W\d_]|[%°℃])[^\s,;|]{0,15})?"
+    r"(?P<exponent>[eEdD][-+]?[0-9]+)?(?P<gap>[^\S\t]*)"
+    r"(?:(?P<unit>(?:[^\W\d_]|[%°℃])[^\s,;|]{0,15})|[\[(](?P<bracketed>[^\s,;|\])]{1,16})[\])])?"
 )
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
 _BROKEN = re.compile(rf"#{SHEET_ERRORS}$|[^\w\[{{]{{0,2}}(?:\d+[.,]\d|\d+\W*$)")
@@ -50,6 +51,16 @@ class Spelling:
     digits: str = ""
     number: str = ""
     unit: str = ""
+
+    @property
+    def scientific(self) -> bool:
+        """Whether it has an exponent. Its one mark is then decimal, whatever the file's is."""
+        return not self.number.endswith(self.digits) and sum(map(self.digits.count, ".,")) == 1
+
+    @property
+    def marked(self) -> str:
+        """The digits, if they can bear on the file's decimal mark."""
+        return "" if self.scientific and "." in self.digits else self.digits
 
 
 _PLAIN = {kind: Spelling(kind) for kind in Kind}
@@ -74,8 +85,9 @@ def _spell(cell: str) -> Spelling:
         return _PLAIN[Kind.NUMBER]
     match = _NUMBER.fullmatch(cell)
     if match and any(_decimal_pattern(mark).fullmatch(match["digits"]) for mark in ".,"):
-        unit = match["unit"] or ""
-        if not unit or match["gap"] or (is_unit(unit) and match["digits"][-1] != ","):
+        unit = match["unit"] or match["bracketed"] or ""
+        apart = match["gap"] and not match["bracketed"]
+        if not unit or apart or (is_unit(unit) and match["digits"][-1] != ","):
             return Spelling(Kind.NUMBER, match["digits"], cell[: match.start("gap")], unit)
     if cell.lower() in BOOLEANS:
         return _PLAIN[Kind.BOOLEAN]
@@ -115,9 +127,11 @@ class Marks:
             self.decimal = "," if votes[","] > votes["."] else "."
         return unclear
 
-    def grouping(self, digits: str) -> str | None:
-        """The mark between thousands in `digits`, "" if none, or None if they are no number."""
-        match = _decimal_pattern(self.decimal or ".").fullmatch(digits)
+    def grouping(self, spelling: Spelling) -> str | None:
+        """The mark between thousands in a number, "" if none, or None if it is no number."""
+        if spelling.scientific and not set(spelling.digits) & set(_SPACES):
+            return ""
+        match = _decimal_pattern(self.decimal or ".").fullmatch(spelling.digits)
         if not match:
             return None
         group = match["group"] or ""

@@ -35,6 +35,7 @@ _BRACKETED = re.compile(r"\[([^\[\]]*)\]$|\(([^()]*)\)$")
 
 def is_unit(text: str) -> bool:
     """Whether `text` is a known unit, or is made of them as kg/m3 is."""
+    text = re.sub(r"(?i)^deg(rees?)?[ _.]*(?=[cf]$)", "deg", text)
     parts = re.split(r"[/·*]", text) if len(text) < 20 else [text]
     parts = [re.sub(r"\^?[23²³]$", "", part) for part in parts] if len(parts) > 1 else parts
     return all(part in _SCALED or part.lower() in _KNOWN for part in parts)

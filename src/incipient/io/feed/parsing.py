@@ -18,7 +18,8 @@ from incipient.io.options import Options, option, tidy_name
 from incipient.io.raw import parse_cell
 from incipient.io.tables.base import Block, numbered, quoted
 from incipient.io.tables.typed import ArrayTable
-from incipient.io.time.clock import Clock, find_clock
+from incipient.io.time.clock import Clock
+from incipient.io.time.finding import find_clock
 from incipient.io.time.names import CERTAIN, POSSIBLE, time_rank
 from incipient.io.time.stamps import NO_TIME
 from incipient.telemetry.schema import Schema

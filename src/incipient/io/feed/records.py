@@ -8,10 +8,10 @@ from typing import Any
 from incipient._text import listed
 from incipient.errors import InputError, collecting_warnings
 from incipient.io.cells.spelling import Kind, spell
-from incipient.io.layout.layout import NAME_COLUMNS, VALUE_COLUMNS
+from incipient.io.dialects import dialect_of_names
+from incipient.io.layout.long import NAME_COLUMNS, VALUE_COLUMNS
 from incipient.io.options import Options, option, tidy_name
 from incipient.io.raw import sniff_header, split_line
-from incipient.io.tables.base import is_from_cosmos
 from incipient.io.text.ending import WITNESSES, is_cut
 from incipient.io.text.sniff import COMMENT, header_cells
 from incipient.io.time.names import words
@@ -70,7 +70,7 @@ class Records:
         width = len(self._names)
         self._latest.append(cells.copy())
         rule = self._options.short_rows
-        if len(cells) < width and (rule == "pad" if rule else is_from_cosmos(self._names)):
+        if len(cells) < width and (rule or dialect_of_names(self._names).short_rows) == "pad":
             cells += [""] * (width - len(cells))
         if len(cells) < width or any(cells[width:]):
             raise InputError(f"it has {len(cells)} cells where {width} are expected")

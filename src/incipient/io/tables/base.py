@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -20,6 +20,7 @@ from incipient.io.cells.hexadecimal import (
     is_named_raw,
 )
 from incipient.io.cells.spelling import Kind, Marks, spell, trim
+from incipient.io.dialects import PLAIN, dialect_of_names
 from incipient.io.options import Options, check_width, option, tidy_name
 
 SAMPLE_ROWS = 200
@@ -104,7 +105,10 @@ class Table:
         self.options = options
         self.findings = Findings(source)
         self.marks = Marks(options.decimal, options.thousands)
+        self.dialect = PLAIN
         self.names: list[str] = []
+        self.headings: list[str] = []  # the names, before repeated ones were numbered
+        self.partitions: dict[str, str] = {}  # what the folders on the way to the file say
         self.named = True
         self.units: dict[int, str] = {}
         self.index_columns: set[int] = set()
@@ -122,9 +126,14 @@ class Table:
         check_width(self.source, width)
         numbers = [str(i) for i in range(width)]
         names = numbers if isinstance(given, int) else [_unescaped(tidy_name(n)) for n in given]
-        self.named = names != numbers
+        self.named, self.headings = names != numbers, names
+        if self.dialect is PLAIN:
+            self.dialect = dialect_of_names(names)
+        if self.dialect.system:
+            self.findings.facts["dialect"] = self.dialect.system
         counts = Counter(names)
-        if repeated := [name for name, count in counts.items() if name and count > 1]:
+        repeated = [name for name, count in counts.items() if name and count > 1]
+        if repeated and not self.dialect.packet:
             self.findings.remark(
                 f"several columns are called {listed(repeated)}; "
                 "the later ones were named with .1, .2 and so on"
@@ -149,7 +158,7 @@ class Table:
                     if pa.types.is_timestamp(cells.type)
                     else cells
                 )
-                cells = cells.cast(pa.string())
+                cells = as_text(cells)
             except pa.ArrowException:
                 cells = pa.nulls(0)
             parts = (
@@ -164,12 +173,16 @@ class Table:
     def texts(self, column: int) -> list[str]:
         """The cells of a column in every row of the sample, trimmed, with "" for a missing one."""
         try:
-            cells = self.sample.columns[column].cast(pa.string()).to_pylist()
+            cells = as_text(self.sample.columns[column]).to_pylist()
         except pa.ArrowException:
             return [""] * len(self.sample)
         missing = self.options.missing
         texts = (trim(cell or "") for cell in cells)
         return ["" if spell(t).kind is Kind.MISSING or t in missing else t for t in texts]
+
+    def is_text(self, column: int) -> bool:
+        kinds = [spell(cell).kind for cell in self.examples(column)]
+        return 2 * kinds.count(Kind.WORD) > len(kinds)
 
     def hexadecimal_columns(self) -> set[int]:
         """The columns that the sample, or their names, show to be hexadecimal without `0x`."""
@@ -250,8 +263,12 @@ class Table:
         )
 
 
-def is_from_cosmos(names: Collection[str]) -> bool:
-    return "TARGET" in names and "PACKET" in names
+def as_text(cells: pa.Array) -> pa.Array:
+    """`cells` as strings, with whole numbers in all their digits."""
+    if pa.types.is_floating(cells.type):
+        with suppress(pa.ArrowException):
+            cells = cells.cast(pa.int64())
+    return cells.cast(pa.string())
 
 
 def lies_on_its_side(rows: int, columns: int) -> bool:

@@ -7,21 +7,15 @@ from typing import NamedTuple
 
 from incipient.errors import InputError
 from incipient.io.options import Options, check_width, option, too_large
+from incipient.io.paths import partitions
 from incipient.io.tables.base import Findings, NoRowsError, Table
+from incipient.io.tables.foreign import refuse_foreign
 from incipient.io.tables.typed import NumpyTable, ParquetTable
 from incipient.io.tables.workbook import is_workbook, sheet_names, sheet_rows
 from incipient.io.text.rows import tab_separated
 from incipient.io.text.sniff import COMMENT, find_separator, rows_of, split
 from incipient.io.text.streams import Source, recode, split_lines
 from incipient.io.text.table import TextTable
-
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password: save it as .xlsx or CSV",
-    b"\x89HDF": "an HDF5 file: save its table as Parquet or CSV",
-    b"MATLAB 5.0": "a MATLAB file: save its table with writetable or parquetwrite",
-    b"MATLAB 7.3": "a MATLAB file: save its table with writetable or parquetwrite",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard: unpack it, or pack it with gzip",
-}
 
 
 class Part(NamedTuple):
@@ -61,10 +55,14 @@ def open_table(
     path: Path, options: Options, *, limited: bool = True, row_groups: range | None = None
 ) -> Table:
     """The table in a file. `limited` applies the limit on unpacked size."""
-    file = Source(path, options, limited=limited)
-    for magic, what in _FOREIGN.items():
-        if file.magic.startswith(magic):
-            raise InputError(f"{path} is {what}")
+    table = _open(Source(path, options, limited=limited), row_groups)
+    table.partitions = partitions(path)
+    return table
+
+
+def _open(file: Source, row_groups: range | None) -> Table:
+    path, options = file.path, file.options
+    refuse_foreign(path, file.magic)
     workbook = is_workbook(file)
     if (
         file.magic.startswith(b"PAR1")

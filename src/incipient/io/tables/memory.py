@@ -1,5 +1,6 @@
-"""Data frames, read like files but row for row. Neither pandas nor Polars is imported."""
+"""Data frames, read like files but row for row. None of their libraries is imported."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,12 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from incipient._text import listed
-from incipient.errors import InputError
+from incipient.errors import InputError, warn
+from incipient.io.cells.members import MOST_MEMBERS
 from incipient.io.files import choose_channels, drop_restarting_time
-from incipient.io.layout.layout import Layout
+from incipient.io.layout.choice import lay_out
+from incipient.io.layout.keys import missed_keys
+from incipient.io.layout.wide import WideLayout
 from incipient.io.merge import Merger, channel_names
 from incipient.io.options import Options
-from incipient.io.tables.typed import ArrayTable, from_numpy
+from incipient.io.tables.typed import ArrayTable, from_numpy, record_fields
+from incipient.io.time.names import time_rank
 from incipient.telemetry.series import Telemetry
 
 _SOURCE = "the data"
@@ -45,14 +50,22 @@ def read_frame(data: Any) -> Telemetry:
         _SOURCE, options, [*names, *(name for name, _ in index)], [*columns, *(c for _, c in index)]
     )
     table.index_columns = set(range(len(names), len(table.names)))
-    layout = Layout(table)
-    if layout.long:
+    layout = lay_out(table)
+    if not isinstance(layout, WideLayout):
         raise InputError(
             f"{_SOURCE} has one value a row ({table.findings.facts['layout']}); pivot it to a "
             "column for each channel, or let incipient.read read its file"
         )
     pieces = [piece for _, found in layout.pieces() for piece in found] or [layout.no_rows()]
     drop_restarting_time([layout], pieces, table.findings)
+    time = pieces[0].time
+    if missed := missed_keys(
+        [layout], [pieces], time is not None and bool((time[1:] <= time[:-1]).any())
+    ):
+        raise InputError(
+            f"{_SOURCE} holds several series, told apart by {listed(missed.keys)}; give one at a "
+            "time, or pivot it to a column for each, as unstack or pivot does"
+        )
     chosen = choose_channels(channel_names(pieces), [layout], options, table.findings)
     telemetry = Merger(options, table.findings).join(pieces, chosen, merge=False)
     table.findings.warn()
@@ -62,7 +75,11 @@ def read_frame(data: Any) -> Telemetry:
 def _take_apart(data: Any) -> tuple[list[Any], list[Any], list[tuple[str, Any]]]:
     """The names and columns of `data`, and the levels of its index that may be its time."""
     if isinstance(data, np.ndarray):
-        data = {name: data[name] for name in data.dtype.names or ()}
+        data = record_fields(data)
+    if hasattr(type(data), "collect"):  # a LazyFrame of Polars
+        data = data.collect()
+    if hasattr(type(data), "dims"):
+        return _take_xarray_apart(data)
     if isinstance(data, Mapping):
         return list(data), [_as_arrow(cells, name) for name, cells in data.items()], []
     if hasattr(type(data), "iloc"):
@@ -97,6 +114,38 @@ def _take_pandas_apart(data: Any) -> tuple[list[Any], list[Any], list[tuple[str,
             name = labels.name if isinstance(labels.name, str) and labels.name not in names else ""
             index.append((name, _as_arrow(labels, name)))
     return names, [_as_arrow(cells, name) for name, cells in data.items()], index
+
+
+def _take_xarray_apart(data: Any) -> tuple[list[Any], list[Any], list[tuple[str, Any]]]:
+    """Each variable along the time. One with a second dimension gives a channel for each entry."""
+    alone = not hasattr(type(data), "data_vars")
+    variables = {data.name: data} if alone else dict(data.data_vars)
+    dimensions = Counter(one.dims[0] for one in variables.values() if one.dims)
+    along = {name: one for name, one in (dict(data.coords) | variables).items() if one.ndim == 1}
+    timed = [one.dims[0] for one in along.values() if one.dtype.kind == "M"]
+    named = [name for name in data.dims if time_rank(str(name)) > 0]
+    rows = next(iter([*timed, *named, *(name for name, _ in dimensions.most_common(1))]), None)
+    columns, unread = {}, []
+    for name, variable in variables.items():
+        members = variable.size // max(data.sizes.get(rows, 1), 1)
+        if rows not in variable.dims or variable.ndim > 2 or (members > MOST_MEMBERS and not alone):
+            unread += [name] * (variable.ndim > 0)
+        elif variable.ndim == 1:
+            columns[0 if name is None else name] = variable.values
+        else:
+            variable = variable.transpose(rows, ...)
+            labels = variable[variable.dims[1]].values.tolist()
+            for at, label in enumerate(labels):
+                member = f"{name}.{label}" if isinstance(label, str) else f"{name}[{at}]"
+                columns[label if name is None else member] = variable.values[:, at]
+    if unread:
+        warn(f"{listed(unread)} in {_SOURCE} is no short vector along {rows!r}, and was left out")
+    index = [
+        (str(name), from_numpy(one.values))
+        for name, one in along.items()
+        if name in data.coords and one.dims == (rows,)
+    ]
+    return list(columns), list(map(from_numpy, columns.values())), index
 
 
 def _as_arrow(cells: Any, name: object) -> Any:

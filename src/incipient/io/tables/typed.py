@@ -11,6 +11,7 @@ import pyarrow as pa
 from incipient import _progress
 from incipient._ahead import ahead
 from incipient.errors import InputError
+from incipient.io.cells.members import MOST_MEMBERS
 from incipient.io.options import Options, check_width, too_large
 from incipient.io.tables.base import (
     SAMPLE_ROWS,
@@ -60,7 +61,8 @@ class NumpyTable(Table):
         self.findings.facts["format"] = "NumPy array"
         array = self._load(file)
         if array.dtype.names:
-            self._columns = [array[name] for name in array.dtype.names]
+            fields = record_fields(array)
+            self._columns = list(fields.values())
         elif array.ndim in (1, 2):
             matrix = array[:, None] if array.ndim == 1 else array
             matrix = matrix if options.transpose and array.ndim == 2 else matrix.T
@@ -78,7 +80,7 @@ class NumpyTable(Table):
                 f"{self.source} must hold real numbers of shape (rows, channels) or (rows,), "
                 f"not {array.dtype} of shape {array.shape}"
             )
-        self.name_columns(array.dtype.names or len(self._columns))
+        self.name_columns(list(fields) if array.dtype.names else len(self._columns))
         self.sample = self._slice(range(len(self._columns)), 0, SAMPLE_ROWS)
 
     def _load(self, file: Source) -> np.ndarray:
@@ -112,6 +114,18 @@ class NumpyTable(Table):
         step = _block_rows(len(wanted))
         for start in range(0, len(self._columns[0]), step):
             yield self._slice(wanted, start, step)
+
+
+def record_fields(records: np.ndarray) -> dict[str, np.ndarray]:
+    """The fields of a record array. One that is a short vector gives one for each entry."""
+    fields: dict[str, np.ndarray] = {}
+    for name in records.dtype.names or ():
+        values = records[name]
+        if values.ndim == 2 and records.ndim == 1 and values.shape[1] <= MOST_MEMBERS:
+            fields |= {f"{name}[{at}]": column for at, column in enumerate(values.T)}
+        else:
+            fields[name] = values
+    return fields
 
 
 def from_numpy(values: np.ndarray) -> pa.Array:

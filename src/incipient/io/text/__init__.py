@@ -1,1 +1,1 @@
-"""Delimited text: bytes become lines, the dialect is found, and lines become blocks of cells."""
+"""Delimited text: bytes become lines, the syntax is found, and lines become blocks of cells."""

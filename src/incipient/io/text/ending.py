@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from incipient.io.cells.spelling import NONE, Kind, Spelling, spell
 from incipient.io.tables.base import Findings, quoted
-from incipient.io.text.sniff import COMMENT, SUMMARY, Dialect, split
+from incipient.io.text.sniff import COMMENT, SUMMARY, Syntax, split
 
 _LONGEST_FOOTER = 20
 WITNESSES = 100
@@ -14,7 +14,7 @@ _RARE = 0.05
 
 
 def trim_ending(
-    data: bytes, first_line: int, dialect: Dialect, findings: Findings, *, cut_off: bool
+    data: bytes, first_line: int, syntax: Syntax, findings: Findings, *, cut_off: bool
 ) -> bytes:
     """The last block of a file without what is not data. `cut_off` says that it is known to be."""
     lines = data.rsplit(b"\n", _LONGEST_FOOTER + WITNESSES)
@@ -22,7 +22,7 @@ def trim_ending(
     first_line += kept[0].count(b"\n") + 1 if kept else 0
     texts = [line.decode() for line in lines]
     rows = {
-        at: split(text, dialect.separator)
+        at: split(text, syntax.separator)
         for at, text in enumerate(texts)
         if text.strip(" \t,;|") and not COMMENT.match(text)
     }
@@ -34,7 +34,7 @@ def trim_ending(
     while (
         footer < min(len(order) - 1, _LONGEST_FOOTER)
         and texts[order[-1 - footer]].count('"') % 2 == 0
-        and _is_footer(rows[order[-1 - footer]], dialect)
+        and _is_footer(rows[order[-1 - footer]], syntax)
     ):
         footer += 1
     if footer:
@@ -46,7 +46,7 @@ def trim_ending(
     elif open_ended:
         *before, last = (rows[at] for at in order)
         unclosed = sum(text.count('"') for text in texts) % 2 == 1 == texts[-1].count('"') % 2
-        verdict = True if cut_off or unclosed else is_cut(last, before, dialect.width)
+        verdict = True if cut_off or unclosed else is_cut(last, before, syntax.width)
         place = f"line {first_line + stop - 1}"
         if verdict:
             stop -= 1
@@ -61,10 +61,10 @@ def trim_ending(
     return b"\n".join([*kept, *lines[:stop], b""])
 
 
-def _is_footer(cells: list[str], dialect: Dialect) -> bool:
-    kinds = {i: spell(cells[i]).kind for i in dialect.kinds if i < len(cells)}
-    if not dialect.kinds or any(
-        kinds.get(i) is kind is Kind.TIME for i, kind in dialect.kinds.items()
+def _is_footer(cells: list[str], syntax: Syntax) -> bool:
+    kinds = {i: spell(cells[i]).kind for i in syntax.kinds if i < len(cells)}
+    if not syntax.kinds or any(
+        kinds.get(i) is kind is Kind.TIME for i, kind in syntax.kinds.items()
     ):
         return False
     filled = [cell for cell in cells if cell]
@@ -77,8 +77,8 @@ def _is_footer(cells: list[str], dialect: Dialect) -> bool:
     return (
         prose
         and cells[0] == filled[0]
-        and 0 in dialect.kinds
-        and dialect.width > 1
+        and 0 in syntax.kinds
+        and syntax.width > 1
         and not filled[0][0].isdigit()
     )
 

@@ -13,7 +13,7 @@ from incipient.io.text.sniff import (
     NO_SEPARATOR,
     SUMMARY,
     VALUES,
-    Dialect,
+    Syntax,
     find_separator,
     header_cells,
     rows_of,
@@ -25,11 +25,13 @@ from incipient.io.time.names import CERTAIN, time_rank
 _PROBES, _PROBE_BYTES = 24, 100_000
 _MOST_HEADING_ROWS = 50
 _DAMAGED = re.compile(r"\W*\d[\W\d]*")  # digits without a letter name nothing
-_TYPE_NAME = re.compile(r"(?i)u?int(eger)?\d*|float\d*|double|real|long|str(ing)?|datetime.*|-+|=+")
+_TYPE_NAME = re.compile(
+    r"(?i)u?int(eger)?\d*|float\d*|double|real|long|str(ing)?|datetime.*|-+|=+|avg|smp"
+)
 
 
-def sniff(text: str, source: str, options: Options) -> Dialect:
-    """The dialect of a table that starts with `text`."""
+def sniff(text: str, source: str, options: Options) -> Syntax:
+    """The syntax of a table that starts with `text`."""
     rows = list(rows_of(text))
     separator = options.separator
     if rows and (stated := re.match(r'(?i)"?sep=([,;\t|: ])"?[,;\t]*$', rows[0][1])):
@@ -44,7 +46,7 @@ def sniff(text: str, source: str, options: Options) -> Dialect:
     count = max(3, min(_PROBES, _PROBE_BYTES // len(max(later, key=len))))
     probes = later[:: -(-len(later) // count)]
     separator = separator or find_separator(probes, body[0])
-    return _Head(rows, probes, separator, source, options).dialect()
+    return _Head(rows, probes, separator, source, options).syntax()
 
 
 def _filled(cells: list[str]) -> int:
@@ -96,8 +98,10 @@ class _Head:
                 self.kinds[column] = kind
         self.clock = next((i for i, kind in self.kinds.items() if kind is Kind.TIME), None)
 
-    def dialect(self) -> Dialect:
+    def syntax(self) -> Syntax:
         options = self.options
+        if options.header_line is None and options.first_line == 1 and self._ends_with_header():
+            raise NoRowsError(f"{self.source} has no rows of data")
         first = self._find_data()
         if options.header_line is not None:
             header = self._index(options.header_line, "header_line")
@@ -110,7 +114,7 @@ class _Head:
         start, units = self._find_start(header, first)
         if start >= len(self.rows):
             raise NoRowsError(f"{self.source} has no rows of data")
-        found = Dialect(
+        found = Syntax(
             self.separator, data_line=options.data_line or self.lines[start], kinds=self.kinds
         )
         if header >= 0:
@@ -125,6 +129,23 @@ class _Head:
         self._fit_names(found, start)
         check_width(self.source, found.width)
         return found
+
+    def _ends_with_header(self) -> bool:
+        """Whether the text stops at the names or units of a table, with no row of it above."""
+        if len(self.rows) > _MOST_HEADING_ROWS:
+            return False
+        rows = [self._names(at) for at in range(len(self.rows))]
+        for at in range(len(rows))[:-4:-1]:
+            cells = rows[at]
+            if any(spell(cell).kind in VALUES for cell in cells):
+                break
+            widest = all(_filled(above) < _filled(cells) for above in rows[:at])
+            timed = any(time_rank(cell) == CERTAIN for cell in cells)
+            if widest and (timed or (at == len(rows) - 1 and not self.kinds)):
+                return True
+            if not _is_annotation(cells):
+                break
+        return False
 
     def _cells(self, at: int) -> list[str]:
         return split(self.rows[at], self.separator)
@@ -215,6 +236,8 @@ class _Head:
             cells = stack[at]
             return (
                 _filled(cells) >= self.filled,
+                # Statistics above the table are wider, and do not name the time.
+                _filled(cells) <= self.width and time_rank(self._time_cell(cells)) == CERTAIN,
                 at == min(stack) or not _is_annotation(cells),
                 not self._is_comment(at),
                 self.separator in self.rows[at],
@@ -311,7 +334,7 @@ class _Head:
         )
         return not self._is_comment(at) and (whole or numeric)
 
-    def _fit_names(self, found: Dialect, start: int) -> None:
+    def _fit_names(self, found: Syntax, start: int) -> None:
         """Set the width, adding a blank name where a header has one too few by custom."""
         top = [self._cells(at) for at in range(start, min(start + 20, len(self.rows)))]
         if found.names and len(found.names) == self.width - 1 == self.filled - 1:

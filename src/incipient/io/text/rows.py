@@ -15,8 +15,8 @@ from incipient.errors import InputError
 from incipient.io.cells.shapes import characters, is_filled
 from incipient.io.cells.spelling import Kind, spell
 from incipient.io.options import WHITESPACE, option
-from incipient.io.tables.base import Block, Table, is_from_cosmos, numbered, plain, quoted
-from incipient.io.text.sniff import COMMENT, Dialect, split
+from incipient.io.tables.base import Block, Table, numbered, plain, quoted
+from incipient.io.text.sniff import COMMENT, Syntax, split
 
 # The commonest cells that mean no value. Others take the slower way, through text.
 _NULLS = ["", " ", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "-"]
@@ -34,21 +34,20 @@ class RowParser:
     """
 
     def __init__(
-        self, table: Table, dialect: Dialect, above: list[bytes], *, lenient: bool = False
+        self, table: Table, syntax: Syntax, above: list[bytes], *, lenient: bool = False
     ) -> None:
-        self.table, self.dialect, self.lenient = table, dialect, lenient
+        self.table, self.syntax, self.lenient = table, syntax, lenient
         self.width = len(table.names)
-        self._timed = Kind.TIME in dialect.kinds.values()
+        self._timed = Kind.TIME in syntax.kinds.values()
         # Files that were joined repeat what stands above the data.
         self._repeats = {line for line in above if re.search(rb"[A-Za-z\x80-\xff]", line)}
         self._short_rows = table.options.short_rows or self._usual_short_rows()
 
     def _usual_short_rows(self) -> str:
-        if is_from_cosmos(self.table.names):  # which stops a row at its last value
-            return "pad"
-        # Yamcs leaves out an empty monitoring cell, which shifts those after it.
-        shifting = any(name.endswith("_MONITORING") for name in self.table.names)
-        if shifting or self.dialect.separator == WHITESPACE:
+        rule = self.table.dialect.short_rows
+        if rule == "pad":
+            return rule
+        if rule or self.syntax.separator == WHITESPACE:  # where cells may have shifted
             return "error" if self.table.options.bad_cells == "error" else "skip"
         return "pad and warn"
 
@@ -56,13 +55,15 @@ class RowParser:
         self, data: bytes, line: int, wanted: Collection[int], numeric: Collection[int]
     ) -> tuple[Block, int]:
         """The rows in `data`, which starts at `line`, and the number of its lines."""
-        separator, names = self.dialect.separator, self.table.names
+        separator, names = self.syntax.separator, self.table.names
+        if b"\0" in data:
+            data = self._without_damaged(data, line)
         if any(mark in data for mark in (b"#", b"%", b"`")) or (b"/" in data and b"//" in data):
             data = _COMMENTS.sub(lambda m: m[0] if m[0].count(b'"') % 2 else b"\n", b"\n" + data)[
                 1:
             ]
         # A column of numbers refuses a repeated header by itself, which spares looking for one.
-        wary = self.dialect.header_line and any(spell(names[i]).kind is Kind.WORD for i in numeric)
+        wary = self.syntax.header_line and any(spell(names[i]).kind is Kind.WORD for i in numeric)
         if (
             wary
             and separator != WHITESPACE
@@ -79,7 +80,7 @@ class RowParser:
         ):
             if block := self._as_is(data, separator, line, wanted, types):
                 return self._without_empty_rows(block, data), count
-        if b'"' in data:
+        if b'"' in data or self.table.dialect.mend:
             (data, lines), separator = self._requote(data, line), "\t"
         else:
             data, lines = self._even_out(data, separator, line)
@@ -90,6 +91,16 @@ class RowParser:
         except pa.ArrowInvalid:
             columns = self._arrow(data, separator, wanted, (), 1)
         return self._without_empty_rows(Block(columns, lines), data), count
+
+    def _without_damaged(self, data: bytes, line: int) -> bytes:
+        """With the lines that hold a NUL, as a logger leaves on losing power, made empty."""
+        rows = data.split(b"\n")
+        damaged = [at for at, row in enumerate(rows) if b"\0" in row]
+        if not self.lenient:
+            self.table.reject(f"line {line + damaged[0]}", "it holds a NUL byte", len(damaged))
+        for at in damaged:
+            rows[at] = b""
+        return b"\n".join(rows)
 
     def _as_is(
         self,
@@ -158,7 +169,7 @@ class RowParser:
             if not empty.any():
                 return block
         rows = data.split(b"\n")
-        padding = b' \t"' + self.dialect.separator.encode()
+        padding = b' \t"' + self.syntax.separator.encode()
         suspects = np.flatnonzero(empty).tolist()
         empty[suspects] = [not rows[row].strip(padding) for row in suspects]
         # Without times, such a row may have been a sample, and the rows after it now move up.
@@ -200,6 +211,8 @@ class RowParser:
         """Quoted lines as full rows of one line each, split by tabs, and their line numbers."""
         rows, lines, padding = [], [], 0
         for number, cells in self._quoted_rows(data.decode(), line):
+            if len(cells) != self.width and (mend := self.table.dialect.mend):
+                cells = mend(cells) or cells
             while len(cells) > self.width and not cells[-1].strip():
                 cells.pop()
             lacking = self.width - len(cells)
@@ -213,7 +226,7 @@ class RowParser:
         return tab_separated(rows), np.array(lines, np.int64)
 
     def _quoted_rows(self, text: str, line: int) -> Iterator[tuple[int, list[str]]]:
-        separator = self.dialect.separator
+        separator = self.syntax.separator
         lines = text.split("\n")[:-1]
         if separator == WHITESPACE:
             lines = [row.replace("\t", " ").strip() for row in lines]

@@ -24,7 +24,7 @@ _PROBE_LENGTH = 4000
 
 
 @dataclass
-class Dialect:
+class Syntax:
     """The way a table is written. Lines are counted from 1, and 0 is none."""
 
     separator: str

@@ -1,4 +1,4 @@
-"""Text tables: the dialect is sniffed from the head, and the rest is parsed a block at a time."""
+"""Text tables: the syntax is sniffed from the head, and the rest is parsed a block at a time."""
 
 import re
 from collections.abc import Collection, Generator
@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from incipient._ahead import ahead
 from incipient.errors import InputError
-from incipient.io.cells.spelling import spell
+from incipient.io.cells.spelling import Marks, spell
+from incipient.io.dialects import dialect_of_lines
 from incipient.io.options import WHITESPACE, Options, option
 from incipient.io.tables.base import SAMPLE_ROWS, Block, Table
+from incipient.io.tables.foreign import refuse_foreign
 from incipient.io.text.ending import trim_ending
 from incipient.io.text.heading import sniff
 from incipient.io.text.rows import RowParser
@@ -19,9 +21,16 @@ from incipient.io.text.streams import BLOCK_BYTES, Source, recode, split_lines
 
 HEAD_BYTES = 256 << 10
 _LARGEST_HEAD = 16 << 20
-_HEAD_LINES = 30
+_HEAD_LINES, _DIALECT_LINES = 30, 200
 _SEPARATOR_NAMES = {"\t": "tab", WHITESPACE: "whitespace", NO_SEPARATOR: "none"}
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1f]")
 _MARKUP = re.compile(rb'(?i)\s*(\{\s*"|\[\s*[\[{]|<!doctype|<html|<\?xml)')
+
+
+def _is_binary(head: bytes) -> bool:
+    """Text that is merely damaged has a line before its first NUL, and no other control bytes."""
+    before, nul, _ = head.partition(b"\0")
+    return bool(nul) and (b"\n" not in before or len(_CONTROL.findall(head)) > 2)
 
 
 class TextTable(Table):
@@ -35,22 +44,28 @@ class TextTable(Table):
         self._file, self._text = file, text
         self.findings.facts["format"] = f"text ({file.packing})" if file.packing else "text"
         head, self._is_small = self._head()
-        self.dialect = dialect = sniff(head.decode(), self.source, options)
-        self.name_columns(dialect.names or dialect.width)
-        self.units = dict(enumerate(dialect.units))
-        self.prefers_comma = dialect.separator in (";", NO_SEPARATOR)
-        *above, body = head.split(b"\n", dialect.data_line - 1)
-        self._parser = RowParser(self, dialect, above)
+        self.dialect = dialect_of_lines(head.decode().split("\n", _DIALECT_LINES)[:_DIALECT_LINES])
+        self.options = options = options.with_defaults(self.dialect.settings)
+        self.marks = Marks(options.decimal, options.thousands)
+        self.syntax = syntax = sniff(head.decode(), self.source, options)
+        if self.dialect.names and not syntax.names:
+            syntax.names, syntax.width = list(self.dialect.names), len(self.dialect.names)
+        self.name_columns(syntax.names or syntax.width)
+        self.units = {i: self.dialect.units.get(name, "") for i, name in enumerate(self.headings)}
+        self.units |= enumerate(syntax.units)
+        self.prefers_comma = syntax.separator in (";", NO_SEPARATOR)
+        *above, body = head.split(b"\n", syntax.data_line - 1)
+        self._parser = RowParser(self, syntax, above)
         self._describe()
         # Whatever is wrong in the first rows is left for the full reading to report.
         with self.findings.muted():
             lines = body.split(b"\n", SAMPLE_ROWS)
             if self._is_small and len(lines) <= SAMPLE_ROWS:
-                body = trim_ending(body, 0, dialect, self.findings, cut_off=file.cut_off)
+                body = trim_ending(body, 0, syntax, self.findings, cut_off=file.cut_off)
             else:
                 body = b"\n".join([*lines[:-1], b""])
-            parser = RowParser(self, dialect, above, lenient=True)
-            self.sample = parser.parse(body, dialect.data_line, range(len(self.names)), ())[0]
+            parser = RowParser(self, syntax, above, lenient=True)
+            self.sample = parser.parse(body, syntax.data_line, range(len(self.names)), ())[0]
 
     def _pieces(self, first: int | None = None) -> Generator[bytes, None, None]:
         if self._text is None:
@@ -68,10 +83,14 @@ class TextTable(Table):
             recoded = recode([start], self.options.encoding, self.findings)
             head = b"".join(lines.data for lines in split_lines(recoded, self.findings))
             whole = len(start) < size
-            if b"\0" in head[:1024] or (
+            refuse_foreign(self._file.path, start)
+            if _is_binary(head[:1024]) or (
                 start and not head and not start.startswith((b"\xef", b"\xff", b"\xfe"))
             ):
-                raise InputError(f"{self.source} is not a text table, Parquet, .npy or .xlsx file")
+                raise InputError(
+                    f"{self.source} is not a text table, Parquet, .npy or .xlsx file; if it holds "
+                    f"CCSDS packets, give their definition in {option('xtce')}"
+                )
             if _MARKUP.match(head[:200]):
                 raise InputError(f"{self.source} holds JSON, HTML or XML, not a table")
             enough = head.count(b"\n") - head.count(b"\n#") > _HEAD_LINES + self.options.first_line
@@ -80,22 +99,22 @@ class TextTable(Table):
             size *= 4
 
     def _describe(self) -> None:
-        dialect, facts = self.dialect, self.findings.facts
-        facts["separator"] = _SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
-        facts["header"] = f"line {dialect.header_line}" if dialect.header_line else "none"
-        if dialect.units_line:
-            facts["units"] = f"line {dialect.units_line}"
-        facts["data"] = f"from line {dialect.data_line}"
-        if dialect.stray_line:
+        syntax, facts = self.syntax, self.findings.facts
+        facts["separator"] = _SEPARATOR_NAMES.get(syntax.separator, repr(syntax.separator))
+        facts["header"] = f"line {syntax.header_line}" if syntax.header_line else "none"
+        if syntax.units_line:
+            facts["units"] = f"line {syntax.units_line}"
+        facts["data"] = f"from line {syntax.data_line}"
+        if syntax.stray_line:
             self.findings.remark(
-                f"line {dialect.stray_line} looks like data, but was skipped as it stands above "
-                f"the header in line {dialect.header_line}; give each table a file of its own, "
+                f"line {syntax.stray_line} looks like data, but was skipped as it stands above "
+                f"the header in line {syntax.header_line}; give each table a file of its own, "
                 f"or set {option('header_line')}"
             )
-        if dialect.rival_line:
+        if syntax.rival_line:
             self.findings.remark(
-                f"line {dialect.header_line} was taken as the header, but line "
-                f"{dialect.rival_line} could be it; set {option('header_line')}"
+                f"line {syntax.header_line} was taken as the header, but line "
+                f"{syntax.rival_line} could be it; set {option('header_line')}"
             )
 
     def blocks(
@@ -112,12 +131,12 @@ class TextTable(Table):
                 blocks = stack.enter_context(closing(ahead(blocks)))
             for lines in blocks:
                 data = lines.data
-                if line < self.dialect.data_line:
-                    *above, data = data.split(b"\n", self.dialect.data_line - line)
+                if line < self.syntax.data_line:
+                    *above, data = data.split(b"\n", self.syntax.data_line - line)
                     line += len(above)
                 if lines.last:
                     cut_off = self._file.cut_off
-                    data = trim_ending(data, line, self.dialect, self.findings, cut_off=cut_off)
+                    data = trim_ending(data, line, self.syntax, self.findings, cut_off=cut_off)
                 block, count = self._parser.parse(data, line, wanted, numeric)
                 line += count
                 if len(block):
@@ -126,7 +145,7 @@ class TextTable(Table):
     def _plain_numbers(self, columns: Collection[int]) -> set[int]:
         """The columns that PyArrow may be able to read as numbers, to judge by the sample."""
         cells = {i: self.examples(i) for i in columns}
-        numbers = (spell(cell).digits for column in cells.values() for cell in column)
+        numbers = (spell(cell).marked for column in cells.values() for cell in column)
         unclear = self.marks.learn((digits, 1) for digits in numbers if digits)
         if not self.marks.decimal and "," in unclear:
             return set()

@@ -1,200 +1,93 @@
-"""Which column holds the time, and how it is turned into UTC."""
+"""From the columns that hold the time to UTC."""
 
+import copy
 import re
 from contextlib import closing
-from statistics import median_low
 
 import numpy as np
 import pyarrow as pa
 
-from incipient._types import Ints
+from incipient._types import Bools, Ints
 from incipient.errors import InputError
 from incipient.io.cells.shapes import as_numpy, is_filled
-from incipient.io.cells.spelling import Kind, spell
 from incipient.io.options import option
-from incipient.io.tables.base import Block, Table, quoted
-from incipient.io.time.epochs import EPOCHS, parse_counts, split_count, unix_format
-from incipient.io.time.names import CERTAIN, POSSIBLE, time_rank, time_unit, words
+from incipient.io.tables.base import Block, Table, as_text, quoted
+from incipient.io.time.counts import guess_format, middle
+from incipient.io.time.epochs import EPOCHS, Origin, parse_counts, split_count, unix_format
+from incipient.io.time.fields import Fields, add_fields, has_date, numbers
+from incipient.io.time.names import time_unit
 from incipient.io.time.stamps import NO_TIME, SECOND, match_stamp, parse_stamps
 from incipient.io.time.zones import LocalClock
 
-_COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-# Counts that are more likely days of some calendar than seconds of a run: about 1990 to 2050.
-_DAY_COUNTS = (32_800, 70_000), (726_800, 749_000), (2_447_800, 2_470_000)
-
-
-def holds_times(table: Table, column: int) -> bool:
-    """Whether most of a column is time stamps, typed or spelled out."""
-    if pa.types.is_temporal(table.sample.columns[column].type):
-        return True
-    cells = table.examples(column)
-    stamps = sum(spell(cell).kind is Kind.TIME for cell in cells)
-    return stamps > 0 and 2 * stamps >= len(cells)
-
-
-def find_clock(table: Table) -> "Clock | None":
-    """The clock of a table, or None if it has no times."""
-    options = table.options
-    if options.time_column is not None:
-        columns = [table.position(name, "time_column") for name in options.time_column]
-    else:
-        open_ = [i for i, name in enumerate(table.names) if name not in options.ignore]
-        columns = (
-            _counted(table, open_, CERTAIN) if options.time_format not in (None, "iso") else []
-        )
-        columns = columns or _stamped(table, open_) or _counted(table, open_, POSSIBLE)
-        if options.time_format and not columns:
-            raise InputError(
-                f"{table.source}: time_format is given, but no column looks like the time; "
-                f"name it with {option('time_column')}"
-            )
-    return Clock(table, columns) if columns else None
-
-
-def _fields(table: Table, column: int) -> set[str]:
-    """The fields that the stamps in a column have. A clock at midnight does not count."""
-    if pa.types.is_duration(table.sample.columns[column].type):
-        return {"minute"}
-    found = set()
-    for match in filter(None, map(match_stamp, table.examples(column))):
-        found |= {name for name, text in match.groupdict().items() if text and text.strip("0")}
-    return found
-
-
-def _stamped(table: Table, columns: list[int]) -> list[int]:
-    """The best column of stamps, or one of dates and one of times of day."""
-    names = table.names
-    fields = {i: _fields(table, i) for i in columns if holds_times(table, i)}
-    dated = [i for i in fields if "year" in fields[i]]
-    clocks = [i for i in fields if i not in dated]
-    whole = [i for i in dated if fields[i] & {"hour", "minute", "second", "fraction"}]
-    dates = [i for i in dated if i not in whole]
-    dates += [
-        i for i in columns if time_rank(names[i]) == CERTAIN and _compact(table, i) == "%Y%m%d"
-    ]
-    pairs = [[d, c] for d in dates for c in clocks if c == d + 1 or time_rank(names[c]) == CERTAIN]
-    for pair in pairs:
-        after = pair[1] + 1
-        if after < len(names) and {*table.examples(after)} in ({"AM"}, {"PM"}, {"AM", "PM"}):
-            pair.append(after)
-    choices = [*([i] for i in whole), *pairs]
-    best = max(choices, key=lambda found: time_rank(names[found[0]]), default=None)
-    if best and time_rank(names[best[0]]) >= 0:
-        return best
-    # The moment of reception, or a bare date, yields to a count that is called the time.
-    counted = [i for i in _counted(table, columns, CERTAIN) if unix_format(_middle(table, i))]
-    lone = [
-        i for i in clocks if i == 0 or i in table.index_columns or time_rank(names[i]) == CERTAIN
-    ]
-    days = [i for i in dates if i == 0 or i in table.index_columns or time_rank(names[i]) > 0]
-    return counted or best or days[:1] or lone[:1]
-
-
-def _counts(table: Table, column: int) -> list[float]:
-    """The first numbers of a column; none unless most cells are numbers."""
-    cells = table.examples(column)
-    counts = [count[0] for count in map(split_count, cells) if count]
-    return counts if 2 * len(counts) >= len(cells) else []
-
-
-def _middle(table: Table, column: int) -> float:
-    return median_low(_counts(table, column) or [0.0])
-
-
-def _compact(table: Table, column: int) -> str | None:
-    """The pattern of a column of stamps that are all digits, such as 20240310095303."""
-    cells = [cell.partition(".")[0] for cell in table.examples(column)]
-    digits = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-6]\d)?)?"
-    if cells and all(re.fullmatch(digits, cell) for cell in cells):
-        return _COMPACT[len(cells[0])]
-    return None
-
-
-def _counted(table: Table, columns: list[int], least: int) -> list[int]:
-    """The best column that gives the time as a number, or in a spelling that is not known."""
-    options, names = table.options, table.names
-    ranks = {i: time_rank(names[i]) for i in columns if names[i] not in options.chosen}
-    for i in (0, *table.index_columns):
-        if i in ranks and (
-            not names[i] or (table.spelled and not table.named) or i in table.index_columns
-        ):
-            ranks[i] = max(ranks[i], POSSIBLE)
-    ranked = [i for i in ranks if ranks[i] >= least and table.examples(i)]
-    for i in sorted(ranked, key=lambda i: (-ranks[i], not unix_format(_middle(table, i)))):
-        if ranks[i] == CERTAIN or options.time_format:
-            if options.time_format or any(c.isdigit() for c in "".join(table.examples(i))):
-                return [i]
-            continue
-        steps = np.diff(_counts(table, i))
-        steady = steps.any() and ((steps >= 0).all() or (steps <= 0).all())
-        called_t = i == 0 and names[i].startswith("t") and words(names[i])[0] == "t"
-        even = len(steps) > 3 and np.allclose(steps, steps[0], rtol=0.1, atol=0)
-        called_t &= time_unit(names[i]) is not None or (names[i] == "t" and even)
-        proven = steady and (len(steps) > 3 or table.named)
-        if (proven and unix_format(_middle(table, i))) or (steady and called_t and steps.max() > 0):
-            return [i]
-    return []
+# A week number below this has probably rolled over, as ten bits do.
+_WEEK_ROLLOVER = 1024
 
 
 class Clock:
-    """Reads the time of each row. `relative` times were guessed to count from an unknown start."""
+    """Reads the time of each row from the `main` columns, to which `fields` add their parts.
 
-    def __init__(self, table: Table, columns: list[int]) -> None:
-        self.table, self.columns = table, columns
+    `relative` times were guessed to count from an unknown start.
+    """
+
+    def __init__(self, table: Table, main: list[int], fields: Fields | None = None) -> None:
+        self.table, self._main, self._fields = table, main, fields or {}
+        self.columns = columns = [*main, *self._fields.values()]
         options = table.options
         self.relative = False
         self._format = None if options.time_format in (None, "iso", "unix") else options.time_format
         self._day_first, self._dated, self._suffix = options.day_first, True, ""
         self._earliest = NO_TIME + 1
+        self._origin = Origin.parse(options.epoch) if options.epoch else None
         self._local = LocalClock(options.timezone) if options.timezone else None
         self._name = " and ".join(repr(table.names[i]) for i in columns if table.names[i])
         self._name = self._name if table.named and self._name else f"column {columns[0] + 1}"
-        first, kind = columns[0], table.sample.columns[columns[0]].type
-        if len(columns) == 1 and pa.types.is_temporal(kind):
+        told = [self._study_main()] if main else []
+        if self._fields:
+            told.append(self._study_fields())
+        if self._origin and not (self.relative or (self._format or "").startswith("elapsed")):
+            raise InputError(
+                f"{table.source}: {option('epoch')} is for a count of time, "
+                f"but {self._name} gives dates"
+            )
+        if self._origin:
+            self.relative = False
+            told.append(f"from {options.epoch}")
+        elif self.relative:
+            told.append("from an unknown start that is shown as 1970-01-01")
+        table.findings.facts.setdefault("time", f"{self._name}: {', '.join(told)}")
+
+    def _study_main(self) -> str:
+        table, first, alone = self.table, self._main[0], len(self._main) == 1
+        kind = table.sample.columns[first].type
+        if alone and pa.types.is_temporal(kind):
             self.relative = pa.types.is_duration(kind)
-            told = str(kind)
-        elif self._format and self._format not in EPOCHS:
-            self._dated = bool(re.search("%[YyF]", self._format))
-            told = self._format
-        elif len(columns) == 1 and _counts(table, first) and options.time_format != "iso":
+            return str(kind)
+        if alone and numbers(table, first) and table.options.time_format != "iso":
             suffixes = [count[1] for count in map(split_count, table.examples(first)) if count]
             self._suffix = next(filter(time_unit, suffixes), "")
-            told = self._format = self._format or self._guess_format(first)
-        else:
-            told = self._format or self._study_stamps()
-        if self.relative:
-            told += ", from an unknown start that is shown as 1970-01-01"
-        table.findings.facts["time"] = f"{self._name}: {told}"
+            if not self._format:
+                self._format = guess_format(table, first, self._name, self._suffix)
+                self.relative = self._format.startswith(("elapsed", "%H"))
+                if self._format == unix_format(middle(table, first)):
+                    self._earliest = 10**8 * SECOND  # anything earlier is a zero, or another unit
+        if self._format and self._format not in EPOCHS:
+            self._dated = bool(re.search("%[YyF]", self._format))
+        return self._format or self._study_stamps()
 
-    def _guess_format(self, column: int) -> str:
-        table = self.table
-        name, middle = table.names[column], _middle(table, column)
-        said = words(name.replace("(", " ").replace("[", " ") + " " + table.units.get(column, ""))
-        if pattern := _compact(table, column):
-            return pattern
-        unix = unix_format(middle)
-        unit = time_unit(self._suffix, table.units.get(column, ""), name)
-        days = unit in (None, "d") and any(low < middle < high for low, high in _DAY_COUNTS)
-        days &= bool(np.abs(np.diff(_counts(table, column))).min(initial=1) < 1)
-        foreign = {"gps", "gpstime", "mjd", "jd", "tai", "j2000"} & set(said)
-        if table.options.time_format is None and (days or foreign):
-            raise InputError(
-                f"{table.source}: {self._name} counts time ({table.examples(column)[0]}) from an "
-                f"origin that cannot be guessed; set {option('time_format')} to 'gps', 'mjd', "
-                "'jd', 'excel', 'matlab', 'unix' or 'elapsed'"
-            )
-        if unix:
-            self._earliest = 10**8 * SECOND  # anything earlier is a zero, or is in another unit
-            return unix
-        if table.options.time_format == "unix":
-            return f"unix-{unit if unit in ('ms', 'us', 'ns') else 's'}"
-        self.relative = True
-        if unit is None:
+    def _study_fields(self) -> str:
+        table, fields = self.table, self._fields
+        self.relative &= not has_date(fields)
+        if "week" not in fields:
+            return f"fields {', '.join(fields)}"
+        if middle(table, fields["week"]) < _WEEK_ROLLOVER:
             table.findings.remark(
-                f"{self._name} was taken to be seconds from the start; if it is not, "
-                f"set {option('time_format')}"
+                f"the GPS week in {table.names[fields['week']]!r} is under {_WEEK_ROLLOVER}, and "
+                "was read as before August 1999; if it has rolled over, the dates are 19.6 or "
+                "39.3 years too early"
             )
-        return f"elapsed-{unit or 's'}"
+        if "s" in fields and "ms" not in fields and middle(table, fields["s"]) > 2 * 604_800:
+            fields["ms"] = fields.pop("s")  # no week has so many seconds
+        return f"GPS week and {'milliseconds' if 's' not in fields else 'seconds'}"
 
     def _study_stamps(self) -> str:
         """Settle what the spelling of the stamps leaves open, and describe them."""
@@ -242,7 +135,7 @@ class Clock:
         return True
 
     def _text(self, block: Block) -> pa.Array:
-        parts = [block.columns[i].cast(pa.string()) for i in self.columns]
+        parts = [as_text(block.columns[i]) for i in self._main]
         if len(parts) == 1:
             return parts[0]
         import pyarrow.compute as pc
@@ -252,27 +145,39 @@ class Clock:
             parts[0] = pc.replace_substring_regex(parts[0], r"[T ]00:00:00(\.0*)?Z?$", "")
         return pc.binary_join_element_wise(*parts, " ")
 
-    def read(self, block: Block) -> Ints:
-        """Nanoseconds since 1970 in UTC for each row, or `NO_TIME`."""
-        cells = block.columns[self.columns[0]]
-        if len(self.columns) == 1 and pa.types.is_temporal(cells.type):
-            ticks = _typed_ticks(cells)
-            local = np.full(len(ticks), pa.types.is_timestamp(cells.type) and not cells.type.tz)
-        elif self._format in EPOCHS:
+    def _read_main(self, block: Block) -> tuple[Ints, Bools]:
+        """The ticks, and which of them are on the wall clock of `timezone`."""
+        cells = block.columns[self._main[0]]
+        if len(self._main) == 1 and pa.types.is_temporal(cells.type):
+            local = pa.types.is_timestamp(cells.type) and not cells.type.tz
+            return _typed_ticks(cells), np.full(len(cells), local)
+        if self._format in EPOCHS:
             numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
             ticks = parse_counts(
                 cells if numeric else self._text(block), self._format, self._suffix
             )
-            ticks = np.where(ticks < self._earliest, NO_TIME, ticks)
-            local = np.full(len(ticks), self._format in ("excel", "matlab"))
-        else:
-            stamps = parse_stamps(
-                self._text(block),
-                day_first=self._day_first,
-                pattern=self._format,
-                dated=self._dated,
-            )
-            ticks, local = stamps.ticks, stamps.local
+            local = self._format in ("excel", "matlab")
+            return np.where(ticks < self._earliest, NO_TIME, ticks), np.full(len(ticks), local)
+        stamps = parse_stamps(
+            self._text(block), day_first=self._day_first, pattern=self._format, dated=self._dated
+        )
+        return stamps.ticks, stamps.local
+
+    def sample_ticks(self) -> Ints:
+        """The times of the table's first rows, which leaves the clock as it was."""
+        twin = copy.copy(self)
+        twin._local = copy.copy(self._local)
+        with self.table.findings.muted():
+            return twin.read(self.table.sample)
+
+    def read(self, block: Block) -> Ints:
+        """Nanoseconds since 1970 in UTC for each row, or `NO_TIME`."""
+        ticks, local = self._read_main(block) if self._main else (None, np.zeros(len(block), bool))
+        if self._fields or ticks is None:
+            ticks = add_fields(ticks, {name: block.columns[i] for name, i in self._fields.items()})
+            local = local | ("year" in self._fields)
+        if self._origin:
+            ticks, local = self._origin.after(ticks), np.full(len(ticks), self._origin.local)
         if self._local and (rows := np.flatnonzero(local & (ticks != NO_TIME))).size:
             ticks = ticks.copy()
             ticks[rows], repeated = self._local.to_utc(ticks[rows])
@@ -287,7 +192,9 @@ class Clock:
 
     def reject(self, block: Block) -> None:
         """Report rows whose time cannot be read."""
-        text = self._text(block)[0].as_py() or ""
+        text = " ".join(
+            (as_text(block.columns[i][:1])[0].as_py() or "").strip() for i in self.columns
+        )
         problem = (
             f"{quoted(text)} cannot be read as a time" if text.strip() else "the time is missing"
         )
@@ -295,6 +202,18 @@ class Clock:
             problem += f" in {self._local.zone}"
         place = self.table.where(block.lines[0], self.columns[0])
         self.table.reject(place, problem, len(block), f"check {option('time_format')}")
+
+
+class RowClock(Clock):
+    """For a table whose header gives the interval, and whose first column is left empty."""
+
+    def __init__(self, table: Table) -> None:
+        table.findings.facts["time"] = f"every {table.dialect.interval:g} s, as the header says"
+        super().__init__(table, [0])
+
+    def _read_main(self, block: Block) -> tuple[Ints, Bools]:
+        seconds = (block.lines - self.table.sample.lines[0]) * self.table.dialect.interval
+        return parse_counts(pa.array(seconds), "elapsed-s"), np.zeros(len(block), bool)
 
 
 def _typed_ticks(cells: pa.Array) -> Ints:

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from incipient._types import Floats, Ints
+from incipient.errors import InputError
 from incipient.io.cells.shapes import as_numpy, by_shape, characters, is_filled, read_digits
-from incipient.io.time.stamps import DAY, NO_TIME, SECOND, in_leap
+from incipient.io.time.stamps import DAY, NO_TIME, SECOND, in_leap, parse_stamps
 
 # Nanoseconds either side of 1970 that can be held, with room for an offset.
 _REACH = 9.2e18
@@ -45,6 +46,42 @@ _LEAPS = (
 )
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The moment from which a clock counts. An `atomic` clock also counts leap seconds, and its
+    `tick` is on the scale of GPS time. A `local` one was given without an offset."""
+
+    tick: int
+    atomic: bool = False
+    local: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> "Origin":
+        if text.lower() in _ORIGINS:
+            return _ORIGINS[text.lower()]
+        stamps = parse_stamps(pa.array([f"{text}-01-01" if len(text) == 4 else text]))
+        if stamps.ticks[0] == NO_TIME:
+            raise InputError(
+                f"epoch must be a date such as '2000-01-01T12:00:00', or one of "
+                f"{', '.join(map(repr, _ORIGINS))}, not {text!r}"
+            )
+        return cls(int(stamps.ticks[0]), local=bool(stamps.local[0]))
+
+    def after(self, elapsed: Ints) -> Ints:
+        """The moments in UTC that lie so many nanoseconds later."""
+        usable = (elapsed != NO_TIME) & (np.abs(elapsed + float(self.tick)) < _REACH)
+        ticks = np.where(usable, elapsed, 0) + self.tick
+        return np.where(usable, gps_to_utc(ticks) if self.atomic else ticks, NO_TIME)
+
+
+_ORIGINS = {
+    "unix": Origin(0),
+    "gps": Origin(315_964_800 * SECOND, atomic=True),
+    "tai": Origin((-378_691_200 - 19) * SECOND, atomic=True),  # 1958; TAI is 19 s ahead of GPS
+    "j2000": Origin(946_728_000 * SECOND - 51_184 * 10**6, atomic=True),  # noon in TT
+}
+
+
 def unix_format(count: float) -> str | None:
     """The Unix unit in which `count` is a date of our era, if there is one."""
     low, high = UNIX_SECONDS
@@ -67,7 +104,7 @@ def parse_counts(cells: pa.Array, time_format: str, suffix: str = "") -> Ints:
         ticks = _from_text(cells, epoch, suffix)
     else:
         ticks = _from_numbers(cells, epoch)
-    return _gps_to_utc(ticks) if time_format == "gps" else ticks
+    return gps_to_utc(ticks) if time_format == "gps" else ticks
 
 
 def _from_numbers(cells: pa.Array, epoch: Epoch) -> Ints:
@@ -118,7 +155,7 @@ def _from_text(cells: pa.Array, epoch: Epoch, suffix: str) -> Ints:
     return ticks
 
 
-def _gps_to_utc(ticks: Ints) -> Ints:
+def gps_to_utc(ticks: Ints) -> Ints:
     midnights = np.array(_LEAPS.split(), "datetime64[ns]").view(np.int64)
     begins = midnights + np.arange(len(midnights)) * SECOND  # of each leap second, on GPS's clock
     passed = np.searchsorted(begins, ticks, side="right")

@@ -10,9 +10,9 @@ _UNITS = {
     word: unit
     for unit, words in {
         "s": "s sec secs second seconds sekunden timeseconds",
-        "ms": "ms msec millis milliseconds",
-        "us": "us µs μs usec micros microseconds",
-        "ns": "ns nanos nanoseconds",
+        "ms": "ms msec msecs millis millisec millisecond milliseconds",
+        "us": "us µs μs usec usecs micros microsec microsecond microseconds",
+        "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
         "min": "min mins minutes",
         "h": "h hr hrs hours",
         "d": "d day days",
@@ -26,10 +26,15 @@ _TIME = re.compile(
 )
 _QUALIFIER = re.compile(
     r"stamp|generation|gen|packet|sample|local|gps|tai|iso|spacecraft|sc|on|board|onboard|mission|"
-    r"relative|rel|sim|simulation|posix|in|since|start|of|day|j2000|8601|t"
+    r"relative|rel|sim|simulation|posix|in|since|start|of|day|j2000|8601|t|boot|reset"
 )
+_SHORT = re.compile("ts")
 _OTHER_TIME = re.compile(
-    r"start|stop|end|rece(ption|ived|ipt)|ert|ingest\w*|created|updated|ground"
+    r"start|stop|end|rece(ption|ived?|ipt)|rx|recv|ert|ingest\w*|created|updated|ground"
+)
+
+_SINCE_BOOT = re.compile(
+    r"(\w+ )?(up ?time|boot time|time (since )?boot|since boot|run ?time)( \w+)?|millis|micros"
 )
 
 
@@ -48,7 +53,28 @@ def time_rank(name: str) -> int:
         return SECONDARY
     if not rest and (timely or found == ["seconds"] or {"gps", "seconds"} <= set(found)):
         return CERTAIN
-    return POSSIBLE if timely or found[:1] in (["t"], ["ts"]) else UNRELATED
+    return (
+        POSSIBLE if timely or is_numbered_time(name) or found[:1] in (["t"], ["ts"]) else UNRELATED
+    )
+
+
+def is_numbered_time(name: str) -> bool:
+    return bool(re.match(r"(?i)(time(stamp)?|zeit)[ _]?\d+\b", name))
+
+
+def is_since_boot(name: str) -> bool:
+    return bool(_SINCE_BOOT.fullmatch(" ".join(words(name))))
+
+
+def is_timely(name: str) -> bool:
+    """Whether a name speaks of a time at all, as "rx_time" and "ERT" do and "ground_speed" not."""
+    return any(_TIME.fullmatch(word) or word in ("t", "ts", "ert") for word in words(name))
+
+
+def subject(name: str) -> list[str]:
+    """Whose time a column holds: ["vbat"] for "vbat Time", and nothing for "Time (UTC)"."""
+    timely = (_TIME, _QUALIFIER, _SHORT)
+    return [w for w in words(name) if w not in _UNITS and not any(p.fullmatch(w) for p in timely)]
 
 
 def time_unit(*texts: str) -> str | None:

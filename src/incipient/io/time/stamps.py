@@ -219,6 +219,11 @@ def _days(
         month += _MONTHS.get(fields["name"].lower(), 0)
     elif "yday" in fields:
         month, day, months = np.ones_like(year), number("yday"), 12
+    return civil_days(year, month, day, valid, months)
+
+
+def civil_days(year: Ints, month: Ints, day: Ints, valid: Bools, months: int = 1) -> Ints:
+    """As `_days`, from numbers. `day` counts through so many `months`."""
     start = (year - 1970) * 12 + month - 1
     bounds = np.array([start, start + months]).astype("datetime64[M]")
     first, end = bounds.astype("datetime64[D]").view(np.int64)

@@ -6,10 +6,26 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
 from incipient._types import PathLike
 from incipient.errors import InputError
-from incipient.io.files import as_paths
+
+
+def as_paths(source: Any) -> list[Path]:
+    single = isinstance(source, str | bytes) or hasattr(source, "read")
+    given = list(source) if isinstance(source, Iterable) and not single else [source]
+    if not given or not all(isinstance(path, str | os.PathLike) for path in given):
+        raise InputError("read needs the path of a file, or a list of paths")
+    # Unlike Path.expanduser, this leaves a name such as "~$book.xlsx" alone.
+    return [Path(os.path.expanduser(path)) for path in given]  # noqa: PTH111
+
+
+def partitions(path: Path) -> dict[str, str]:
+    """What folders named in the manner of Hive, such as sat=a/, say of the file in them."""
+    folders = (folder.partition("=") for folder in path.absolute().parts[:-1])
+    return {unquote(key): unquote(value) for key, _, value in folders if key and value}
 
 
 def list_files(given: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -25,7 +41,7 @@ def list_files(given: PathLike | Iterable[PathLike]) -> list[Path]:
                 and not any(part.startswith((".", "_")) for part in file.relative_to(path).parts)
             )
             if not found:
-                raise InputError(f"the folder {path} has no files")
+                raise InputError(f"the directory {path} has no files")
         for file in found:
             files.setdefault(Path(os.path.realpath(file)), file)
     return list(files.values())
