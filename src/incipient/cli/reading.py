@@ -41,6 +41,7 @@ def _choice(choices: str, help: str) -> dict[str, Any]:
 
 # Each flag is the keyword of `read` with the same name.
 _OVERRIDES = {
+    "--xtce": _text("FILE", "XTCE definition by which raw CCSDS packets are read."),
     "--encoding": _text("NAME", "Text encoding, such as cp1251."),
     "--separator": _text("MARK", "One character, 'tab' or 'whitespace'."),
     "--decimal": _text("MARK", "Decimal mark: '.' or ','."),

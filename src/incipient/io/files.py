@@ -52,6 +52,7 @@ def read(
     short_rows: str | None = None,
     conflicts: str | None = None,
     max_size: int | None = None,
+    xtce: PathLike | None = None,
 ) -> Telemetry:
     """Read telemetry as a ground system exported it.
 
@@ -117,11 +118,28 @@ def read(
         "keep" sorts the rows and merges none.
     max_size : int
         The most bytes that a file may unpack to and that the values may take.
+    xtce : path
+        The definition of raw CCSDS packets, which needs the extra `packets`. `time_column` then
+        names the fields of their time, each with its span if need be, as in "FINE [20 us]".
+
+    Returns
+    -------
+    Telemetry
 
     Raises
     ------
     InputError
         With the file, line and column where a cell is the cause.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "pass.csv")
+    ...     _ = path.write_text("time;vbat [V]\\n2024-03-10 09:53;7,41\\n2024-03-10 09:54;7,43\\n")
+    ...     telemetry = read(path)
+    >>> telemetry.channels, telemetry.values.tolist()
+    (['vbat [V]'], [[7.41], [7.43]])
     """
     given = dict(locals())
     return read_described(given.pop("source"), Options.of(**given))[0]

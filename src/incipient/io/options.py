@@ -2,6 +2,7 @@
 
 import codecs
 import dataclasses
+import os
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,6 +12,7 @@ from typing import Any
 
 from incipient._text import listed
 from incipient.errors import InputError
+from incipient.io.paths import as_paths
 from incipient.io.time.epochs import EPOCHS, Origin
 from incipient.io.time.stamps import compile_pattern
 from incipient.io.time.zones import LocalClock
@@ -74,6 +76,7 @@ class Options:
     short_rows: str | None = None
     conflicts: str | None = None
     max_size: int | None = None
+    xtce: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -103,6 +106,10 @@ class Options:
         ):
             if given.get(key) is not None:
                 as_choice(given[key], key, choices)
+        if options.xtce is not None:
+            if not isinstance(given["xtce"], str | os.PathLike):
+                raise InputError("xtce must be the path of an XTCE file")
+            options.xtce = str(as_paths(given["xtce"])[0])
         options._check_text()
         options._check_time()
         return options

@@ -29,7 +29,7 @@ def read_table(path: PathLike, **keywords: Any) -> pa.Table:
     unless it is the `time_column`. Without a header, columns are called "0", "1", ...
     """
     options = Options.of(**keywords)
-    table = open_table(as_paths(path)[0], options)
+    table = open_table(as_paths(path)[0], options.but(xtce=None))
     wanted = [
         i
         for i, name in enumerate(table.names)

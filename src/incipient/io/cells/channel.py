@@ -54,8 +54,9 @@ class Column:
     unit: str = ""
     coded: bool = False
 
-    def take(self, rows: slice) -> "Column":
-        return Column(self.values[rows], self.channel, self.unit, self.coded)
+    def take(self, rows: slice | Ints) -> "Column":
+        values = self.values[rows] if len(self.values) else self.values
+        return Column(values, self.channel, self.unit, self.coded)
 
 
 def group_cells(cells: pa.Array) -> list[Group]:

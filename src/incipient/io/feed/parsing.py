@@ -37,6 +37,9 @@ class Sample(NamedTuple):
     tick: int | None
 
 
+Parsed = Sample | Problem | FeedError
+
+
 class Parser:
     """The first line that is understood settles which cells hold the time, and its format."""
 
@@ -60,9 +63,9 @@ class Parser:
         """As `Records.is_cut`."""
         return isinstance(line, Line) and self._records.is_cut(line.text)
 
-    def parse(self, lines: list[Line | Problem]) -> list[Sample | Problem | FeedError]:
+    def parse(self, lines: list[Line | Problem]) -> list[Parsed]:
         """In order. A `FeedError` is the last, so that the lines before it are not lost."""
-        found: list[Sample | Problem | FeedError] = []
+        found: list[Parsed] = []
         stamps: dict[int, list[str]] = {}
         for line in lines:
             try:

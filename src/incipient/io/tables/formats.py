@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from incipient.errors import InputError
 from incipient.io.options import Options, check_width, option, too_large
+from incipient.io.packets.table import PacketTable, holds_packets
 from incipient.io.paths import partitions
 from incipient.io.tables.base import Findings, NoRowsError, Table
 from incipient.io.tables.foreign import refuse_foreign
@@ -76,6 +77,8 @@ def _open(file: Source, row_groups: range | None) -> Table:
         raise InputError(f"{path} has no row groups, as it is not a Parquet file")
     if file.magic.startswith(b"\x93NUMPY"):
         return NumpyTable(file, options)
+    if not workbook and holds_packets(file):
+        return PacketTable(file)
     if not workbook and not options.transpose:
         return TextTable(file, options)
     findings = Findings(str(path))
