@@ -23,7 +23,10 @@ with tempfile.TemporaryDirectory() as folder:
     with zipfile.ZipFile(workbook, "w") as archive:
         archive.writestr("[Content_Types].xml", "")
         archive.writestr("xl/workbook.xml", "")
+    packets = Path(folder) / "pass.bin"
+    packets.write_bytes(bytes([8, 1, 192, 0, 0, 0, 0]))
     features = {
+        "packets": lambda: inc.read(packets, xtce="mission.xml"),
         "plot": lambda: inc.report.plot_scores(detector, faulty),
         "xlsx": lambda: inc.read(workbook),
         "dask": lambda: connected("inproc://nowhere").__enter__(),

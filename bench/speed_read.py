@@ -32,7 +32,7 @@ def race(workload: str, path: Path) -> Race:
     found, expected = ours(1), peer()
     np.testing.assert_array_equal(found.time, expected["time"].to_numpy())
     np.testing.assert_array_equal(found.values.T, expected.columns[1:])
-    return Race(workload, ours, "PyArrow", peer, must=0.6, aim=1)
+    return Race(workload, ours, "PyArrow", peer, must=0.8, aim=1)
 
 
 def races() -> Iterator[Race]:

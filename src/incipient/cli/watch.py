@@ -51,7 +51,7 @@ def command(
     metrics_port: int | None,
     **given: Any,
 ) -> int:
-    """Score CSV or JSON lines on standard input against MODEL.
+    """Score CSV, JSON lines or, with --xtce, raw packets on standard input against MODEL.
 
     Writes a line of JSON whenever an event opens or closes. A bad line is reported on standard
     error and skipped. If MODEL is replaced meanwhile, the new one is taken up.

@@ -16,8 +16,9 @@ from incipient.detectors.base import Detector
 from incipient.errors import InputError
 from incipient.integrations.replay import Replay
 from incipient.integrations.service import ModelFile, remove_drafts
-from incipient.io.feed.lines import Line, Lines, Problem
-from incipient.io.feed.parsing import Parser, Sample
+from incipient.io.feed.lines import Problem
+from incipient.io.feed.parsing import Sample
+from incipient.io.feed.reader import open_feed
 from incipient.io.feed.records import FeedError
 from incipient.io.options import Options
 
@@ -52,7 +53,7 @@ class Watcher:
             resume=resume, conflicts=options.conflicts or "first", **settings
         )
         self._model = detector._fitted
-        self._lines, self._parser = Lines(options.encoding), Parser(self._model.schema, options)
+        self._feed = open_feed(self._model.schema, options)
         self._replay = Replay(self.monitor.bookmark, None if keep else self.monitor._clock, replay)
         self.bad_lines = self._samples = 0
         self._has_text = self._unsaved = self._failing = False
@@ -67,7 +68,7 @@ class Watcher:
     def feed(self, data: bytes) -> None:
         """Take in bytes, or none after a quiet moment, and save the state if that is due."""
         self._has_text |= bool(data.strip())
-        self._take(self._parser.parse(self._lines.feed(data)))
+        self._take(self._feed.feed(data))
         self.monitor.poll()
         self._report()
         self._file.offer(self._switch_model)
@@ -82,7 +83,7 @@ class Watcher:
     def finish(self) -> None:
         """The feed has ended. The state is saved before its loose ends are scored, since the next
         feed may complete them."""
-        last = self._parser.parse([self._unless_cut(line) for line in self._lines.finish()])
+        last = self._feed.finish()
         for sample in last:
             if isinstance(sample, Sample):
                 self._replay.hold_loose(sample)
@@ -93,9 +94,10 @@ class Watcher:
             self._take(last)
             self._report(self.monitor.flush())
         if self.bad_lines and not self._samples:
-            raise InputError("no line of the feed could be read")
-        if self._has_text and not self._samples and not self._parser.has_header:
-            raise InputError(f"no line has the channels {listed(self._model.schema.channels)}")
+            raise InputError(f"no {self._feed.unit} of the feed could be read")
+        if self._has_text and not self._samples and not self._feed.has_header:
+            channels = listed(self._model.schema.channels)
+            raise InputError(f"no {self._feed.unit} has the channels {channels}")
 
     def save(self) -> None:
         self._due = time.monotonic() + self._save_every
@@ -111,11 +113,6 @@ class Watcher:
         self.monitor.switch_model(detector)
         self._report()
         self._unsaved, self._due = True, 0.0
-
-    def _unless_cut(self, line: Line | Problem) -> Line | Problem:
-        if (cut := self._parser.is_cut(line)) is None:
-            _log.warning("line %d has no line end, and its last value may be cut off", line.number)
-        return Problem(line.number, "the feed is cut off in it") if cut else line
 
     def _take(self, parsed: list[Sample | Problem | FeedError]) -> None:
         for item in parsed:
@@ -143,7 +140,7 @@ class Watcher:
 
     def _skip(self, problem: Problem) -> None:
         self.bad_lines += 1
-        _log.warning("line %d is skipped: %s", *problem)
+        _log.warning("%s %d is skipped: %s", self._feed.place, *problem)
 
     def _report(self, result: Result | None = None) -> None:
         lines = list(_window_lines(result)) if self._windows and result else []

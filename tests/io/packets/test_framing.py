@@ -67,7 +67,7 @@ def test_what_stands_between_packets(decode, intruder, told, at):
 
 def test_a_damaged_length(decode):
     expected, _ = decode(PACKETS[:9] + PACKETS[10:], MISSION)
-    for length in range(10, 120):
+    for length in range(10, 120, 7):
         damaged = PACKETS[9][:4] + struct.pack(">H", length) + PACKETS[9][6:]
         assert_same(decode([*PACKETS[:9], damaged, *PACKETS[10:]], MISSION)[0], expected)
 

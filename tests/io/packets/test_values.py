@@ -58,7 +58,8 @@ def test_every_encoding_at_any_bit(decode, shift):
             f"spline{order}x": number(
                 8,
                 inner=default(
-                    f'<SplineCalibrator order="{order}" extrapolate="true">{POINTS}</SplineCalibrator>'
+                    f'<SplineCalibrator order="{order}" extrapolate="true">{POINTS}'
+                    "</SplineCalibrator>"
                 ),
             )
             for order in (0, 1)
@@ -130,9 +131,9 @@ def test_fields_after_one_of_varying_size(decode):
 
 def array(last):
     return (
-        '<ArrayParameterType name="{}" arrayTypeRef="byte"><DimensionList><Dimension><StartingIndex>'
-        f"<FixedValue>0</FixedValue></StartingIndex><EndingIndex>{last}</EndingIndex></Dimension>"
-        "</DimensionList></ArrayParameterType>"
+        '<ArrayParameterType name="{}" arrayTypeRef="byte"><DimensionList><Dimension>'
+        f"<StartingIndex><FixedValue>0</FixedValue></StartingIndex><EndingIndex>{last}</EndingIndex>"
+        "</Dimension></DimensionList></ArrayParameterType>"
     )
 
 
@@ -198,7 +199,8 @@ def test_space_systems_within_one(decode):
     def system(name, apid):
         return (
             f'<SpaceSystem name="{name}"><TelemetryMetaData><ParameterSet><Parameter name="temp" '
-            'parameterTypeRef="../DAY_t"/></ParameterSet><ContainerSet><SequenceContainer name="HK">'
+            'parameterTypeRef="../DAY_t"/></ParameterSet><ContainerSet>'
+            '<SequenceContainer name="HK">'
             '<EntryList><ParameterRefEntry parameterRef="temp"/></EntryList><BaseContainer '
             'containerRef="/SAT/Top"><RestrictionCriteria><Comparison parameterRef="/SAT/APID" '
             f'value="{apid}"/></RestrictionCriteria></BaseContainer></SequenceContainer>'

@@ -41,7 +41,12 @@ class PacketFeed:
             samples = [sample for piece in pieces for sample in self._samples(piece)]
         except InputError as error:
             return [FeedError(str(error))]
-        problems = [Problem(loss.first, f"{loss.count:,} {loss.what}") for loss in losses]
+        problems = []
+        for loss in losses:
+            # A link may carry other packets, or a marker before each, all day long.
+            if not (loss.what.startswith(("unknown", "byte")) and loss.what in self._said):
+                problems.append(Problem(loss.first, f"{loss.count:,} {loss.what}"))
+            self._said.add(loss.what)
         self._warn_once()
         ordered: list[Sample | Problem] = [*samples, *problems]
         return [*sorted(ordered, key=lambda item: item.number)]

@@ -240,7 +240,8 @@ class PacketClock:
         if not likely or (not by_days and count < UNIX_SECONDS[0] * SECOND):
             self.relative = True
             self._findings.remark(
-                f"{name!r} counts from a start that is not known, and is shown as from 1970; {advice}"
+                f"{name!r} counts from a start that is not known, and is shown as from 1970; "
+                + advice
             )
             return Origin(0), "an unknown start that is shown as 1970-01-01"
         if len(likely) > 1 or not by_days:

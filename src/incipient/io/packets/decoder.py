@@ -181,7 +181,8 @@ class Decoder:
         values, lost = batch.numbers(name)
         if lost:
             self._findings.trouble(
-                "{count} value(s) that no calibrator covers were treated as missing, as in {example}",
+                "{count} value(s) that no calibrator covers were treated as missing, "
+                "as in {example}",
                 lost,
                 repr(name),
             )

@@ -4,6 +4,7 @@ A header gives the length of its packet and nothing else marks its end, so one c
 that follows. A packet is therefore believed only once what comes after it makes sense.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from struct import Struct
@@ -20,6 +21,8 @@ _MOST_LOST = 8
 # What a ground station may put between packets: a sync marker, a length or a time of reception.
 _LONGEST_PREFIX = 32
 _LONGEST_PACKET = 0xFFFF + 7
+# The header of telemetry that has a secondary header and is not in segments.
+_WHOLE_TELEMETRY = re.compile(rb"(?=[\x08-\x0f].[\xc0-\xff]...)", re.DOTALL)
 
 
 @dataclass
@@ -100,6 +103,9 @@ class Framer:
             return inner
         if not complete:
             return at
+        if firm and not sound and (inner := self._unknown_within(at, end)) is not None:
+            self._lose(at, inner, frames)
+            return inner
         if end > size:
             self._lose(at, size, frames)
             return size
@@ -147,6 +153,19 @@ class Framer:
                     return at
             start, window = start + window, 2 * window
         return None
+
+    def _unknown_within(self, at: int, end: int) -> int | None:
+        """Where a packet of another APID starts before `end`, if none does there."""
+
+        def leads_on(start: int) -> bool:
+            after = self._end(start)
+            return self._is_header(start) and (after == len(data) or self._is_firm(after))
+
+        data = self._data
+        if end + HEADER_BYTES <= len(data) and leads_on(end):
+            return None
+        inner = _WHOLE_TELEMETRY.finditer(data, at + 1, end + HEADER_BYTES - 1)
+        return next((match.start() for match in inner if leads_on(match.start())), None)
 
     def _end(self, at: int) -> int:
         return at + _HEADER(self._data, at)[2] + 7

@@ -98,9 +98,8 @@ class PacketLayout(Layout):
         if not self._rows:
             self.table.findings.warn()
             asked = f" {listed(self.options.channels)}" if self.options.channels else "s"
-            raise InputError(
-                f"{self.table.source} has no channel{asked}; it has {listed(self.offered) or 'none'}"
-            )
+            has = listed(self.offered) or "none"
+            raise InputError(f"{self.table.source} has no channel{asked}; it has {has}")
 
     def _is_usable(self, piece: Piece) -> bool:
         if (piece.time is None) != (self._first is None):
