@@ -28,6 +28,7 @@ with tempfile.TemporaryDirectory() as folder:
     features = {
         "packets": lambda: inc.read(packets, xtce="mission.xml"),
         "plot": lambda: inc.report.plot_scores(detector, faulty),
+        "pandas": lambda: inc.report.events_frame([]),
         "xlsx": lambda: inc.read(workbook),
         "dask": lambda: connected("inproc://nowhere").__enter__(),
         "yamcs": lambda: YamcsMonitor(detector, None, "instance"),

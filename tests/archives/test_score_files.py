@@ -17,6 +17,7 @@ from incipient.integrations.runners import Runner
 from incipient.io.tables import typed
 from tests.feeds import METHODS, assert_scored, dicts, eventful, fitted, scatter, write
 from tests.promises import NAMES, named, seconds, signal
+from tests.report.pages import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore::incipient.InputWarning")
 
@@ -210,6 +211,19 @@ def test_the_command_writes_a_report(cli, model, tmp_path):
     done = cli("score", model, write(tmp_path / "pass7.csv", DATA), "--report", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()
     assert (done.status, done.err) == (0, "") and "pass7.csv" in page and "rpm" in page
+
+
+@pytest.mark.parametrize("runner", [Runner, PartByPart])
+def test_a_report_on_files_is_that_on_their_rows(runner, tmp_path, monkeypatch):
+    monkeypatch.setattr(merging, "CHUNK_CELLS", 4 * 173)
+    monkeypatch.setattr(scoring, "runner_for", lambda _: runner())
+    detector, path = fitted(), write(tmp_path / "pass7.csv", DATA)
+    inc.score_files(detector, path, report=tmp_path / "files.html", part_rows=150)
+    inc.report.write_report(tmp_path / "rows.html", detector, DATA, title="'pass7.csv'")
+    files, rows = Page(tmp_path / "files.html"), Page(tmp_path / "rows.html")
+    assert (files.text, files.paths("series")) == (rows.text, rows.paths("series"))
+    assert files.paths("gap") == rows.paths("gap") != []
+    assert files.paths("band")
 
 
 def test_the_command_goes_on_past_a_bad_file_and_says_so(cli, model, tmp_path):

@@ -30,7 +30,7 @@ def test_the_demo_catches_its_fault_and_its_commands_repeat_it(cli, tmp_path, mo
     commands = [shlex.split(line) for line in run.out.splitlines()[-2:]]
     assert [cli(*words[1:]).status for words in commands] == [0, 0]
     assert [path.read_bytes() for path in outputs] == before
-    assert "departure from what the other channels predict" in (folder / "report.html").read_text()
+    assert "minus its expected value" in (folder / "report.html").read_text()
     assert cli("demo", f"--out={folder}").out == run.out
 
 

@@ -3,39 +3,20 @@ import subprocess
 import sys
 import tracemalloc
 from dataclasses import replace
-from html.parser import HTMLParser
 from io import BytesIO
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import incipient as inc
-from incipient.report import ReportBuilder, plot_event, plot_scores, write_report
+from incipient.report import ReportBuilder, plot_event, plot_scores, rereading, write_report
+from tests.report.pages import NAMES, START, Page, event, fitted, named, rows
 
 pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
     pytest.mark.filterwarnings("ignore::incipient.InputWarning"),
 ]
-NAMES = ["speed", "current", "heat"]
-START = np.datetime64("2031-03-01", "s")
-
-
-def rows(count, seed=1):
-    """The current is twice the speed, give or take 0.1."""
-    rng = np.random.default_rng(seed)
-    speed, heat = lfilter([1], [1, -0.8], rng.standard_normal((2, count)))
-    return np.column_stack([speed, 2 * speed + 0.1 * rng.standard_normal(count), heat])
-
-
-def named(values, names=NAMES, seconds=None, **more):
-    seconds = np.arange(len(values)) if seconds is None else seconds
-    return inc.Telemetry(values, names, START + seconds, **more)
-
-
-def fitted(nominal, **settings):
-    return inc.DecomposedKL(**{"window": 100, "false_alarm_rate": 1e-3} | settings).fit(nominal)
 
 
 @pytest.fixture(scope="module")
@@ -52,25 +33,6 @@ def faulty():
     return named(values, seconds=seconds + 3600 * (seconds >= 7000))
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.source, self.text, self.tags = path.read_text("utf-8"), "", []
-        self.feed(re.sub("<style>.*?</style>", "", self.source, count=1, flags=re.S))
-        for _, attributes in self.tags:
-            drawn = " ".join(attributes.get(name, "") for name in "dxy")
-            assert "nan" not in drawn and "inf" not in drawn
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def count(self, tag):
-        return sum(name == tag for name, _ in self.tags)
-
-
 @pytest.fixture
 def page(tmp_path):
     def write(*arguments, **settings):
@@ -80,58 +42,116 @@ def page(tmp_path):
     return write
 
 
-def charts_of(detector, telemetry, with_rows=True):
+def built(detector, telemetry, with_rows=True):
     builder, result = ReportBuilder(detector), detector.detect(telemetry)
     builder.add(result, telemetry if with_rows else None)
-    _, overview, close_ups = builder._charts(result.events())
-    return overview, list(close_ups.values())
+    return builder
 
 
-def seconds_of(position):
-    return np.round(np.asarray(position) / 1e9 - START.astype(float))
+def close_up(detector, telemetry, one):
+    return built(detector, telemetry)._views([one], overview=False).close_up(0)
+
+
+@pytest.fixture
+def listed(detector, tmp_path):
+    """The page on some events of 9,000 quiet rows."""
+
+    def write(events):
+        built(detector, named(rows(9000))).write(tmp_path / "listed.html", events)
+        return Page(tmp_path / "listed.html")
+
+    return write
 
 
 def test_the_page_tells_of_each_event_and_stands_alone(page, detector, faulty):
-    found, result = page(detector, faulty), detector.detect(faulty)
-    assert found.count("section") == len(result.events()) == found.count("tr") - 1
-    assert "No data from heat" in found.text and "values, in A" in found.text
-    assert f"Windows not scored{(~result.valid).sum()}1 gap" in found.text
-    assert f"Windows in alarm{result.alarm.sum()}" in found.text
-    assert not re.search(r"<script|https?:|src=|@import|url\((?!#)", found.source)
-    ids = [attributes["id"] for _, attributes in found.tags if "id" in attributes]
-    links = {attributes["href"] for _, attributes in found.tags if "href" in attributes}
+    report, result = page(detector, faulty), detector.detect(faulty)
+    assert len(report.each("article")) == len(result.events()) == len(report.each("figure")) - 1
+    assert "no data" in report.text and "in A; expected from speed" in report.text
+    assert f"could not see{(~result.valid).sum()} of {len(result)} windows" in report.text
+    assert f"Windows not scored{(~result.valid).sum()}1 gap" in report.text
+    assert f"Windows in alarm{result.alarm.sum()}" in report.text
+    assert not re.search(r"https?:| src=|@import|url\(", report.source)
+    ids = [attributes["id"] for _, attributes in report.tags if "id" in attributes]
+    links = {attributes["href"] for attributes in report.each("a")}
     assert len(ids) == len(set(ids)) and links <= {f"#{name}" for name in ids}
 
 
-def test_a_fault_inside_the_nominal_range_stands_out_of_the_band_at_its_size(detector, faulty):
-    chart = max(charts_of(detector, faulty)[1], key=lambda each: each.panels[0].scale.high)
-    panel = next(p for p in chart.panels if p.name == "current" and "departure" in p.caption)
-    where, low, high = np.hstack(panel.runs)
-    row = seconds_of(where)
-    assert panel.band[1] == pytest.approx(3 * 0.1 / np.sqrt(100), rel=0.2)
-    assert high[(row > 3100) & (row < 3590)] == pytest.approx(0.2, abs=0.04)
-    assert np.mean((low > panel.band[0])[row < 3000] & (high < panel.band[1])[row < 3000]) > 0.95
-    assert any("A above what the other channels predict" in text for text in chart.findings)
+def test_what_is_new_comes_first_by_size_even_if_it_lasts(listed):
+    report = listed(
+        [
+            event(0, 9000, ["heat"], size=50, standing=True),
+            event(1000, 1100, ["speed"], size=90, expected=True, label="slew"),
+            event(2000, 2100, ["speed"], size=2, summary="The speed rose."),
+            event(3000, 9000, ["current"], size=3, standing=True),
+            event(4000, 4100, ["speed"], size=80, expected=True, label="slew"),
+        ]
+    )
+    order = [article["data-id"] for article in report.each("article")]
+    assert order == ["at-3000", "at-2000", "at-0", "at-1000", "at-4000"]
+    assert "2 new events, 1 standing, 2 expected" in report.text
+    assert "The speed rose." in report.text
+    assert "event “slew”. So does 2031-03-01 01:06:40." in report.text
 
 
-def test_more_noise_shows_as_scatter(detector):
-    values = rows(3000)
-    values[2000:, 2] += 3 * np.random.default_rng(5).standard_normal(1000)
-    chart = charts_of(detector, named(values))[1][-1]
-    where, _, high = np.hstack(next(p for p in chart.panels if "scatter" in p.caption).runs)
-    assert np.median(high[seconds_of(where) < 2000]) == pytest.approx(1, abs=0.15)
-    assert np.median(high[seconds_of(where) > 2100]) > 3
+def test_of_many_events_the_largest_are_listed_and_the_page_says_so(listed, monkeypatch):
+    monkeypatch.setattr("incipient.report.listing.MOST_LISTED", 20)
+    report = listed(event(10 * n, 10 * n + 8, ["heat"], size=n % 450) for n in range(900))
+    ids = [article["data-id"] for article in report.each("article")]
+    assert len(ids) == 20 and ids[:3] == ["at-4490", "at-8990", "at-4480"]
+    assert "900 new events" in report.text and "the largest 20 of 900 are listed" in report.text
+    assert "2 quiet channels" in report.text
+
+
+def test_a_fault_inside_the_nominal_range_stands_out_at_its_size(detector, faulty):
+    values, departure, compared, *_ = close_up(
+        detector, faulty, event(3000, 3600, ["current"])
+    ).panels
+    assert (compared.name, compared.caption) == ("speed", "for comparison")
+    row, low, high = np.hstack(values.layers["series"])
+    assert (low.min(), high.max()) == tuple(np.sort(faulty.values[2400:3899, 1])[[0, -1]])
+    row, mean, _ = np.hstack(departure.layers["average"])
+    assert mean[(row > 3050) & (row < 3550)] == pytest.approx(0.2, abs=0.06)
+    assert mean[row < 2950] == pytest.approx(0, abs=0.06)
+    assert 0.15 < np.median(np.hstack(departure.layers["band"])[2]) < 0.7
+
+
+def test_a_long_event_keeps_the_detail_of_its_onset(detector):
+    chart = close_up(detector, named(rows(30_000)), event(12_000, 30_000, ["heat"]))
+    drawn = np.hstack(chart.panels[0].layers["series"])[0]
+    assert set(range(11_900, 12_100)) <= set(drawn) and len(drawn) <= 1200
+
+
+def test_states_are_labelled_bands():
+    def series(labels, mode):
+        values = np.column_stack([rows(len(mode)), mode])
+        return named(values, [*NAMES, "mode"], labels={"mode": labels})
+
+    detector = fitted(series(["idle", "slew"], np.arange(3000) // 50 % 2))
+    mode = np.repeat([0, 1, np.nan, 2, 0], 200)
+    mode[900:950:2] = 1
+    chart = close_up(detector, series(["idle", "slew", "safe"], mode), event(500, 999, ["mode"]))
+    assert [(s.since + 0.5, s.until + 0.5, s.text) for s in chart.panels[0].states] == [
+        (2, 200, "idle"),
+        (200, 400, "slew"),
+        (600, 800, "(new)"),
+        (800, 900, "idle"),
+        (900, 949, "idle / slew"),
+        (949, 1000, "idle"),
+    ]
 
 
 @pytest.mark.parametrize("with_rows", [True, False])
-def test_gaps_and_unscored_stretches_are_where_they_happened(detector, faulty, with_rows):
-    shades = charts_of(detector, faulty, with_rows)[0].shades
-    assert seconds_of(shades["gap"]).tolist() == [[6999, 10600]]
-    np.testing.assert_allclose(seconds_of(shades["unscored"]), [[5050, 5550]], atol=12)
+def test_a_gap_takes_no_room_and_times_stay_true(detector, faulty, with_rows):
+    chart = built(detector, faulty, with_rows)._views([], overview=True).whole()
+    assert chart.shades["gap"].tolist() == [[6999, 7000]]
+    np.testing.assert_allclose(chart.shades["unscored"], [[5050, 5550]], atol=12)
+    times = chart.clock.time_of(np.arange(9000.0))
+    assert np.abs(times - faulty.time).max() <= np.timedelta64(1, "us")
 
 
-@pytest.mark.parametrize("size", [37, 1500])
-@pytest.mark.parametrize("settings", [{}, {"window": "100s"}, {"persistence": 8}])
+@pytest.mark.parametrize(
+    ("size", "settings"), [(137, {}), (1500, {"window": "100s"}), (1500, {"persistence": 8})]
+)
 def test_pieces_give_the_page_of_the_whole(page, tmp_path, faulty, size, settings):
     detector = fitted(named(rows(10_000, 0)), **settings)
     builder, monitor = ReportBuilder(detector), detector.monitor()
@@ -139,56 +159,32 @@ def test_pieces_give_the_page_of_the_whole(page, tmp_path, faulty, size, setting
         piece = inc.Telemetry(faulty.values[a:b].copy(), NAMES, faulty.time[a:b])
         builder.add(monitor.push(piece), piece)
         piece.values[:] = 7  # a caller may reuse its buffer
+        if a == size:
+            builder.write(tmp_path / "pieces.html", [])
     builder.write(tmp_path / "pieces.html", iter(detector.detect(faulty).events()))
-    whole, pieces = page(detector, faulty), Page(tmp_path / "pieces.html")
-    assert whole.count("section") >= 2
-    assert pieces.text == whole.text
-    assert pieces.tags == whole.tags
+    whole = page(detector, faulty)
+    assert len(whole.each("article")) >= 2
+    assert Page(tmp_path / "pieces.html").source == whole.source
 
 
-def test_an_ensemble_s_events_are_drawn_at_their_own_scale_in_pieces_too(page, tmp_path):
-    members = [
-        inc.DecomposedKL(window=20, channels=["heat"]),
-        inc.DecomposedKL(window=600, channels=["speed", "current"]),
-    ]
-    detector = inc.Ensemble(members, false_alarm_rate=1e-3).fit(named(rows(60_000, 0)))
-    values = rows(12_000)
-    values[4000:4060, 2] = 1.25
-    values[8000:10_000, 1] += 0.1
-    telemetry = named(values)
-    charts = charts_of(detector, telemetry)[1]
-    brief = next(c for c in charts if any("It stuck at 1.25." in text for text in c.findings))
-    faint = max(charts, key=lambda chart: chart.until - chart.since)
-    assert brief.until - brief.since < 400e9 and faint.until - faint.since > 5000e9
-    assert "averaged over 600 rows" in faint.panels[2].caption
-
+def test_rows_that_were_not_given_are_left_blank(detector, faulty):
     builder, monitor = ReportBuilder(detector), detector.monitor()
-    for row in range(0, 12_000, 130):
-        builder.add(monitor.push(telemetry[row : row + 130]), telemetry[row : row + 130])
-    builder.write(tmp_path / "pieces.html", detector.detect(telemetry).events())
-    assert Page(tmp_path / "pieces.html").tags == page(detector, telemetry).tags
+    for a, b in pairwise([0, 3000, 3500, 9000]):
+        builder.add(monitor.push(faulty[a:b]), None if a == 3000 else faulty[a:b])
+    chart = builder._views([event(3200, 3600, ["heat"])], overview=False).close_up(0)
+    before, after = chart.panels[0].layers["series"]
+    assert (before[0, -1], after[0, 0]) == (2999, 3500)
+    assert after[1].tolist() == faulty.values[3500 : 3500 + after.shape[1], 2].tolist()
+    assert chart.clock.time_of(np.array([3200.0])) == START + 3200
 
 
 def test_without_rows_the_page_says_that_channels_are_not_drawn(page, detector, faulty):
     text = page(detector, None, detector.detect(faulty)).text
-    assert "given only the scores" in text and "values, in A" not in text
+    assert "given only the scores" in text and "in A" not in text
 
 
-def test_of_many_events_the_strongest_are_shown_and_the_page_says_so(page, detector):
-    values = rows(120_000)
-    values[200::400, 2] += 100
-    values[60_200, 0] += 1e6
-    result = detector.detect(values)
-    found, events = page(detector, values, result), result.events()
-    assert f"Listed here, of {len(events)} events: the 200 with the highest" in found.text
-    assert "Drawn here" in found.text and "10 strongest events are shaded" in found.text
-    assert (found.count("section"), found.count("tr")) == (10, 201)
-    assert re.search(r"speed read \S+ to (999|1000)", found.text)
-    peak = np.hstack(charts_of(detector, values)[0].panels[0].runs)[2].max()
-    assert peak == result.score.max()
-
-
-def test_memory_does_not_grow_with_the_series(detector):
+def test_memory_does_not_grow_with_the_series(detector, monkeypatch):
+    monkeypatch.setattr(rereading, "_BYTES_IN_MEMORY", 1000)
     builder, monitor, values, held = ReportBuilder(detector), detector.monitor(), rows(20_000), []
     values[200::400, 2] += 100
     results = [monitor.push(values) for _ in range(20)]
@@ -202,7 +198,7 @@ def test_memory_does_not_grow_with_the_series(detector):
 
 def test_names_stay_text(page):
     names = ['</text><script>"x', r"$\frac{$ & 'y'", "bell\a\n\ud800\u202e"]
-    more = {"units": {names[1]: "<i>$^$"}, "labels": {names[2]: ["<u>", "$_$"]}}
+    more = {"units": {names[1]: "<em>$^$"}, "labels": {names[2]: ["<u>", "$_$"]}}
 
     def series(seed, shift):
         values = rows(5000, seed)
@@ -212,12 +208,12 @@ def test_names_stay_text(page):
         return named(values, names, **more)
 
     detector, telemetry = fitted(series(0, 0)), series(1, 1)
-    found = page(detector, telemetry, title="</title><script>")
-    assert not {"script", "i", "u"} & {tag for tag, _ in found.tags}
-    for text in (*names[:2], r"bell\x07\n\ud800\u202e", "<i>$^$", "<u>", "</title><script>"):
-        assert text in found.text
-    for event in detector.detect(telemetry).events():
-        plot_event(detector, telemetry, event).savefig(BytesIO(), format="svg")
+    report = page(detector, telemetry, title="</title><script>")
+    assert not {"script", "em", "u"} & {tag for tag, _ in report.tags}
+    for text in (*names[:2], r"bell\x07\n\ud800\u202e", "<em>$^$", "<u>", "</title><script>"):
+        assert text in report.text
+    for each in detector.detect(telemetry).events():
+        plot_event(detector, telemetry, each).savefig(BytesIO(), format="svg")
 
 
 def changed(values, where, value):
@@ -232,11 +228,11 @@ def changed(values, where, value):
         (rows(3000, 0), rows(1), "too short for one window"),
         (rows(3000, 0), rows(150), "No events"),
         (rows(3000, 0), rows(500) * np.nan, "every window had too little data"),
-        (rows(3000, 0)[:, 0], changed(rows(900)[:, 0], slice(500, None), 9), "its nominal mean"),
-        (np.ones((3000, 2)), changed(np.ones((900, 2)), (500, 1), 2), "channel 1 read 1 to 2"),
+        (rows(3000, 0)[:, 0], changed(rows(900)[:, 0], slice(500, None), 9), "channel 0"),
+        (np.ones((3000, 2)), changed(np.ones((900, 2)), (500, 1), 2), "channel 1"),
         (rows(3000, 0), changed(rows(900), (500, 1), 1.7e308), "off the scale at 1.7e+308"),
-        (rows(3000, 0), np.sign(rows(900)) * 1.7e308, "-1.7e+308 to 1.7e+308"),
-        (rows(3000, 0) + 1e12, changed(rows(900), (500, 2), 50) + 1e12, "1000000000050"),
+        (rows(3000, 0), np.sign(rows(900)) * 1.7e308, "1e+300"),
+        (rows(3000, 0) + 1e12, changed(rows(900), (500, 2), 50) + 1e12, "axis from"),
     ],
     ids=["empty", "a row", "quiet", "NaN", "one channel", "constant", "spike", "huge", "offset"],
 )
@@ -272,6 +268,8 @@ def test_pieces_that_do_not_fit_are_refused(page, detector, faulty):
             builder.add(result, telemetry)
     with pytest.raises(inc.InputError, match="of 500 rows, but the telemetry has 9,000"):
         page(detector, faulty, first)
+    with pytest.raises(inc.InputError, match="another detector: this has no channel 'a'"):
+        plot_event(detector, faulty, event(10, 20, ["a"]))
     with pytest.raises(inc.InputError, match="not fitted"):
         ReportBuilder(inc.DecomposedKL())
 
@@ -281,7 +279,8 @@ def test_figures_draw_the_page_s_data(detector, faulty):
     builder.add(result, faulty)
     overview, *close_ups = builder.figures(result.events())
     assert len(close_ups) == len(result.events())
-    drawn = np.concatenate([line.get_ydata() for line in overview.axes[0].lines[-4:]])
+    drawn = np.concatenate([line.get_ydata() for line in overview.axes[0].lines])
+    assert overview.axes[0].lines[0].get_xdata().max() == faulty.time[-1]
     assert np.nanmax(drawn) == np.nanmax(result.score)
     assert overview._repr_png_().startswith(b"\x89PNG")
 

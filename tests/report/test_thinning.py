@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from incipient.report import axes
-from incipient.report.thinning import Envelope, Stretches
+from incipient.report.thinning import Bins, Envelope, Stretches, runs_of
 
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
 
@@ -30,11 +30,28 @@ def test_each_bin_has_the_extremes_of_its_values_however_the_series_is_cut(cuts)
     assert high.tolist() == [group.max() for group in groups]
 
 
-def test_a_line_breaks_at_a_hole_but_not_at_the_rhythm_of_a_slow_channel():
+def test_a_line_breaks_at_a_hole_and_a_gap_but_not_at_the_rhythm_of_a_slow_channel():
     values = np.where(np.arange(900) % 10, np.nan, 1.0)
     values[300:500] = np.inf
-    runs = envelope(np.arange(900.0), values).runs()
-    assert [(run[0, 0], run[0, -1]) for run in runs] == [(0, 290), (500, 890)]
+    runs = runs_of(np.array([np.arange(900.0), values, values]), gaps=np.array([700]))
+    assert [(run[0, 0], run[0, -1]) for run in runs] == [(0, 290), (500, 690), (700, 890)]
+
+
+@given(st.lists(st.integers(1, 999), max_size=6, unique=True))
+def test_bins_filled_apart_merge_into_those_of_the_whole(cuts):
+    rng = np.random.default_rng(0)
+    values, edges = rng.standard_normal((1000, 2)), np.array([0, 3, 4, 400, 997, 1000])
+    values[10:300:3] = np.nan
+    whole = Bins(50 + edges, 2)
+    for a, b in pairwise([0, *sorted(cuts), 1000]):
+        part = Bins(50 + edges, 2)
+        part.add(50 + a, values[a:b])
+        whole.merge(part)
+    groups = np.split(values[:, 1], edges[1:-1])
+    assert whole.low[:, 1].tolist() == [np.nanmin(group) for group in groups]
+    assert whole.high[:, 1].tolist() == [np.nanmax(group) for group in groups]
+    np.testing.assert_allclose(whole.mean(1), [np.nanmean(group) for group in groups])
+    assert whole.mean(1, reach=1)[1] == pytest.approx(np.nanmean(values[3:400, 1]))
 
 
 def test_stretches_stay_few_and_cover_all_that_was_added():

@@ -7,9 +7,10 @@ windows, and no worker reads another's rows.
 
 import itertools
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -76,6 +77,12 @@ def _read(model: Model, part: Part, log: Log) -> Chunks:
             row += rows.size
     if row != part.rows:
         raise UnforeseenError(f"{part.sources[0].path} changed while it was being scored")
+
+
+def reread_part(model: Model, work: Callable[[int, Chunks], Any], part: Part) -> Any:
+    """Do some work on the part's rows, given the number of the first."""
+    with closing(_read(model, part, Log())) as chunks:
+        return work(part.origin, chunks)
 
 
 def score_part(model: Model, part: Part) -> Scored:

@@ -1,13 +1,14 @@
 """The results of a series of files, piece by piece and in order."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
+from typing import Any
 
 from incipient import _progress
 from incipient._ahead import ahead
 from incipient.archives.merging import Chunks, in_order
-from incipient.archives.parts import Part, score_part
+from incipient.archives.parts import Part, reread_part, score_part
 from incipient.archives.sources import Log, Rows, Source
 from incipient.detection.model import Model
 from incipient.detection.result import Result
@@ -45,3 +46,25 @@ def stitched(model: Model, parts: list[Part], runner: Runner, log: Log) -> Piece
         if scored.rest is not None:
             result, stream = scored.rest
             yield result, None
+
+
+def reread_here(
+    model: Model, sources: list[Source], work: Callable[[int, Chunks], Any]
+) -> Iterator[Any]:
+    """The outcome of a report's work on the rows that `streamed` read."""
+    log = Log()  # what there is to say of the files has been said
+    with _progress.task("Drawing", len(sources)) as advance:
+
+        def read(source: Source) -> Chunks:
+            yield from source.rows(log, skippable=True)
+            advance(1)
+
+        with closing(in_order(sources, model.schema.channels, read, log)) as chunks:
+            yield work(0, chunks)
+
+
+def reread_on_workers(
+    model: Model, parts: list[Part], runner: Runner, work: Callable[[int, Chunks], Any]
+) -> Iterator[Any]:
+    """The outcome of a report's work on each part. Only thinned series come back."""
+    return runner.map(partial(reread_part, model, work), parts, "Drawing", bulky=True)

@@ -1,7 +1,7 @@
 """Scoring files of any size and number."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,10 +12,10 @@ from incipient._atomic import write_atomically
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import PathLike
-from incipient.archives.pieces import Pieces, stitched, streamed
+from incipient.archives.pieces import Pieces, reread_here, reread_on_workers, stitched, streamed
 from incipient.archives.planning import plan_parts
 from incipient.archives.series import as_series, nothing_to_score
-from incipient.archives.sources import Log, Rows, Source, UnforeseenError, examine, probe
+from incipient.archives.sources import Log, Source, UnforeseenError, examine, probe
 from incipient.archives.summary import Summary
 from incipient.detection.events.event import Event
 from incipient.detection.events.tracker import Tracker
@@ -26,8 +26,6 @@ from incipient.integrations.runners import Runner
 from incipient.io.options import Options
 from incipient.io.paths import list_files, rereadable
 from incipient.numerics.arrays import as_count
-from incipient.telemetry.schema import Schema
-from incipient.telemetry.series import Telemetry
 
 _MOST_WARNINGS = 20
 # Scores under one of these names would be CSV all the same, which no program would expect.
@@ -156,12 +154,14 @@ class Job:
         if runner.remote:
             parts = plan_parts(model, sources, runner, self.part_rows, thin=trusting)
             pieces = stitched(model, parts, runner, log)
+            reread = partial(reread_on_workers, model, parts, runner)
         else:
             pieces = streamed(model, sources, thread_count(self.detector.n_jobs), log)
+            reread = partial(reread_here, model, sources)
         with closing(pieces):
-            return self._write(pieces, log), log
+            return self._write(pieces, reread, log), log
 
-    def _write(self, pieces: Pieces, log: Log) -> Summary:
+    def _write(self, pieces: Pieces, reread: Callable[..., Any], log: Log) -> Summary:
         """No output takes its name until all have been written, so a full disk replaces none."""
         model, (scores_path, events_path, report_path) = self.detector._fitted, self.outputs
         tracker, events = Tracker.begin(model), list[Event]()
@@ -170,14 +170,13 @@ class Job:
         if report_path is not None:
             from incipient.report import ReportBuilder
 
-            report = ReportBuilder(
-                self.detector, title=listed((path.name for path in self.paths), 3)
-            )
+            title = listed((path.name for path in self.paths), 3)
+            report = ReportBuilder(self.detector, title=title, reread=reread)
         with ExitStack() as drafts:
             scores = None
             if scores_path is not None:
                 scores = drafts.enter_context(ScoresWriter.to(scores_path))
-            for result, rows in pieces:
+            for result, _ in pieces:
                 events += tracker.feed(result)
                 windows += len(result)
                 alarms += int(result.alarm.sum())
@@ -186,7 +185,7 @@ class Job:
                 if scores is not None:
                     scores.write(result)
                 if report is not None:
-                    report.add(result, None if rows is None else _telemetry(model.schema, rows))
+                    report.add(result)
             if not tracker.rows:
                 raise nothing_to_score(log)
             events += tracker.open_events()
@@ -216,9 +215,3 @@ def _gather(found: Iterable[tuple[Source | None, Log]], known: Log) -> tuple[lis
         sources += [] if source is None else [source]
         log.absorb(own)
     return sources, log
-
-
-def _telemetry(schema: Schema, rows: Rows) -> Telemetry:
-    time = None if rows.time is None else rows.time.view("datetime64[ns]")
-    labels = {name: (*known, "(new)") for name, known in schema.labels.items()}
-    return Telemetry(rows.values, schema.channels, time, labels=labels, units=schema.units)

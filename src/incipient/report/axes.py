@@ -86,15 +86,6 @@ def value_scale(points: Floats, nominal: tuple[float, float]) -> Scale:
     return Scale(low, high, list(zip(values, labels, strict=True)), note="; ".join(notes))
 
 
-def label_scale(labels: tuple[str, ...], points: Floats) -> Scale:
-    """An axis of states. The code after the last stands for any that nominal data lacked."""
-    names = [*labels, "(new)"] if (points[2] >= len(labels)).any() else list(labels)
-    every = max(math.ceil(len(names) / 6), 1)
-    return Scale(
-        -0.5, max(len(names), 1) - 0.5, [(float(i), name) for i, name in enumerate(names)][::every]
-    )
-
-
 def figure(value: float, resolution: float) -> str:
     """A number with the digits that it takes to show differences of `resolution`."""
     if not (value and 0 < resolution < np.inf and np.isfinite(value)):

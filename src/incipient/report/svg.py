@@ -1,121 +1,157 @@
-"""Charts as inline SVG.
+"""Charts as HTML with inline SVG, whole without a script.
 
-Shapes stretch with the page while text keeps its size: shapes stand in an inner drawing of
-1000 by 1000 units, and text is placed by percentages.
+Shapes stretch with the page while text keeps its size. `static/plots.js` zooms by changing each
+drawing's `viewBox`, and reads the values under the pointer back from the paths, so that a page
+holds each number once.
 """
 
 from html import escape
+from math import ceil
 
 import numpy as np
 
 from incipient._types import Floats
-from incipient.report.charts import THINNEST_BAND, Chart, Panel
+from incipient.report.charts import Chart, Panel, Span
 
-_UNITS = 1000
-_NARROWEST_SHADE = 2
-# Flags closer than this share of the width go on separate lines.
-_FLAG_ROOM = 0.012
-
-#: Once in a page, for every chart on it.
-PATTERNS = (
-    '<svg class="patterns" aria-hidden="true"><pattern id="hatch" width="6" height="60" '
-    'patternUnits="userSpaceOnUse"><path d="M-3 30L3 -30M-3 90L9 -30M3 90L9 30"/></pattern></svg>'
-)
+# A drawing's height, which sets the precision of the values that are read back, and its greatest
+# width, beyond which a browser's single precision would show in a zoom.
+_HEIGHT, _WIDEST = 10_000, 2**17
+_TICKS = 6
+_SECOND = np.timedelta64(1, "s")
 
 
-def draw(chart: Chart, name: str, links: bool = False) -> str:
-    """`name` is unique in the page. With `links`, each flag leads to the event of its number."""
-    shades = "".join(_shade(chart, kind, edges) for kind, edges in chart.shades.items())
-    grid = "".join(f"M{_UNITS * chart.across(x):.0f} 0V{_UNITS}" for x, _ in chart.ticks)
-    flags = "".join(f"M{_UNITS * chart.across(x):.1f} 0V{_UNITS}" for x, _ in chart.flags)
-    behind = f'{shades}<path class="grid" d="{grid}"/>'
-    if not links:
-        behind += f'<path class="flag" d="{flags}"/>'
-    panels = [
-        _panel(chart, panel, f"{name}-{i}", behind, _flags(chart, links) if i == 0 else "")
-        for i, panel in enumerate(chart.panels)
-    ]
-    return f'<figure class="{name}">{"".join(panels)}{_time_axis(chart)}</figure>'
-
-
-def _panel(chart: Chart, panel: Panel, name: str, behind: str, flags: str) -> str:
-    def y(value: float) -> float:
-        return round(_UNITS * (1 - float(panel.scale.height(value))), 1)
-
-    shapes = [behind]
-    if panel.band is not None:
-        bottom, top = map(y, panel.band)
-        shapes.append(f'<path class="band" d="M0 {top}H{_UNITS}V{bottom}H0z"/>')
-    grid = "".join(f"M0 {y(value)}H{_UNITS}" for value, _ in panel.scale.ticks)
-    shapes.append(f'<path class="grid" d="{grid}"/>')
-    outline = "".join(_outline(chart, panel, run) for run in panel.runs)
-    shapes.append(f'<g class="series"><path id="{name}" d="{outline}"/></g>')
-    if panel.bounds is not None:
-        bottom, top = map(y, panel.bounds)
-        spare = max(_UNITS * THINNEST_BAND - (bottom - top), 0) / 2
-        bottom, top = bottom + spare, top - spare
-        above, below = f"M0 0H{_UNITS}V{top}H0z", f"M0 {bottom}H{_UNITS}V{_UNITS}H0z"
-        shapes.append(
-            f'<clipPath id="{name}-out"><path d="{above}{below}"/></clipPath>'
-            f'<use class="beyond" href="#{name}" clip-path="url(#{name}-out)"/>'
-        )
-    if panel.threshold is not None:
-        shapes.append(f'<path class="threshold" d="M0 {y(panel.threshold)}H{_UNITS}"/>')
-    labels = "".join(
-        f'<text class="y" x="-7" y="{y(value) / 10:.1f}%">{escape(text)}</text>'
-        for value, text in panel.scale.ticks
+def figure(chart: Chart, title: str, content: str | None = None) -> str:
+    """The chart's panels, or else `content` made with `lane`, over one axis."""
+    flags = "".join(
+        f'<span class="flag {text}" style="--a:{chart.across(row):.6f}">{text}</span>'
+        for row, text in chart.flags
     )
-    if not panel.runs:
-        labels += '<text x="50%" y="40%">nothing to draw</text>'
+    kind = "chart" if content is None else "chart overview"
+    if content is None:
+        content = "".join(_panel(chart, panel) for panel in chart.panels)
     return (
-        f'<div class="panel"><p><b>{escape(panel.name)}</b> {escape(panel.subtitle)}</p>{flags}'
-        f'<svg class="plot" role="img" aria-label="{escape(f"{panel.name}: {panel.subtitle}")}">'
-        f'<svg viewBox="0 0 {_UNITS} {_UNITS}" preserveAspectRatio="none">{"".join(shapes)}</svg>'
-        f"{labels}</svg></div>"
+        f'<figure class="{kind}" aria-label="{escape(title)}" data-first="{chart.since:.0f}" '
+        f'data-rows="{chart.until - chart.since:.0f}" data-width="{_width(chart):.10g}"'
+        f'{_clock(chart)}><div class="flags">{flags}</div>{content}{_axis(chart)}{_key(chart)}'
+        "</figure>"
     )
 
 
-def _outline(chart: Chart, panel: Panel, run: Floats) -> str:
-    """Along the highs and back along the lows: a line where the two agree."""
-    x = np.rint(2 * _UNITS * chart.across(run[0])) / 2
-    low, high = np.rint(_UNITS * (1 - panel.scale.height(run[1:])))
-    x, y = np.append(x, x[::-1]), np.append(high, low[::-1])
-    steps = " ".join(f"{a:g} {b:g}" for a, b in zip(np.diff(x), np.diff(y), strict=True))
-    return f"M{x[0]:g} {y[0]:g}l{steps.replace(' -', '-')}z"
+def lane(chart: Chart, panel: Panel, channel: int | None = None) -> str:
+    """A panel as one low line of an overview. `channel` is its place among the model's."""
+    name = escape(panel.name)
+    place = "" if channel is None else f' data-channel="{channel}"'
+    return (
+        f'<div class="panel lane"{place}><p title="{name}"><bdi>{name}</bdi></p>'
+        f"{_plot(chart, panel, '')}<output></output></div>"
+    )
+
+
+def _panel(chart: Chart, panel: Panel) -> str:
+    labels = ""
+    if scale := panel.scale:
+        labels = "".join(
+            f'<span class="tick" style="bottom:{scale.height(value):.1%}">{escape(text)}</span>'
+            for value, text in scale.ticks
+        )
+    if not (panel.states or panel.layers.get("series")):
+        labels += '<span class="nothing">no values</span>'
+    return (
+        f'<div class="panel{" states" * (panel.scale is None)}"><p><b><bdi>{escape(panel.name)}'
+        f"</bdi></b> {escape(panel.subtitle)}</p><output></output>"
+        f"{_plot(chart, panel, labels)}</div>"
+    )
+
+
+def _plot(chart: Chart, panel: Panel, labels: str) -> str:
+    shapes = [
+        _shade(chart, kind, edges) for kind, edges in (*chart.shades.items(), *panel.shades.items())
+    ]
+    shapes += [
+        f'<path class="flag" d="M{_x(chart, row):.0f} 0V{_HEIGHT}"/>' for row, _ in chart.flags
+    ]
+    about = ""
+    if scale := panel.scale:
+        shapes += [_layer(chart, panel, kind, runs) for kind, runs in panel.layers.items() if runs]
+        about = f' data-low="{float(scale.low)!r}" data-high="{float(scale.high)!r}"'
+        about += f' data-unit="{escape(panel.unit)}"' + " data-logarithmic" * scale.logarithmic
+    states, events = (
+        "".join(_span(chart, s) for s in each) for each in (panel.states, panel.events)
+    )
+    return (
+        f'<div class="plot"{about}><div class="view">{states}<svg role="img" '
+        f'aria-label="{escape(f"{panel.name} {panel.subtitle}")}" preserveAspectRatio="none" '
+        f'viewBox="0 0 {_width(chart):.10g} {_HEIGHT}">{"".join(shapes)}</svg>{events}</div>'
+        f"{labels}</div>"
+    )
+
+
+def _width(chart: Chart) -> float:
+    rows = chart.until - chart.since
+    return rows / ceil(rows / _WIDEST)
+
+
+def _x(chart: Chart, rows: Floats | float) -> Floats:
+    return np.rint(_width(chart) * chart.across(rows))
+
+
+def _layer(chart: Chart, panel: Panel, kind: str, runs: list[Floats]) -> str:
+    """Each run goes along its highs and back along its lows, unless the two always agree."""
+    assert panel.scale is not None
+    line, outlines = all((run[1] == run[2]).all() for run in runs), []
+    for run in runs:
+        x, (low, high) = _x(chart, run[0]), np.rint(_HEIGHT * (1 - panel.scale.height(run[1:])))
+        points = [x, high] if line else [np.append(x, x[::-1]), np.append(high, low[::-1])]
+        steps = np.diff(points, prepend=0).T.astype(int).ravel().tolist()
+        rest = " ".join(map(str, steps[2:])).replace(" -", "-") or "0 0"
+        outlines.append(f"M{steps[0]} {steps[1]}l{rest}{'z' * (not line)}")
+    return f'<path class="{kind}{" line" * line}" d="{"".join(outlines)}"/>'
 
 
 def _shade(chart: Chart, kind: str, edges: Floats) -> str:
-    left, right = _UNITS * chart.across(edges).T
-    width = np.maximum(right - left, _NARROWEST_SHADE)
-    boxes = "".join(
-        f"M{x:.0f} 0h{w:.0f}V{_UNITS}h-{w:.0f}z"
-        for x, w in zip(np.minimum(left, _UNITS - width), width, strict=True)
-    )
+    boxes = "".join(f"M{a:.0f} 0H{b:.0f}V{_HEIGHT}H{a:.0f}z" for a, b in _x(chart, edges).tolist())
     return f'<path class="{kind}" d="{boxes}"/>' if boxes else ""
 
 
-def _flags(chart: Chart, links: bool) -> str:
-    texts, ends = [], [-1.0]
-    for number, (position, text) in enumerate(chart.flags):
-        x = float(chart.across(position))
-        if links:
-            line = next((i for i, end in enumerate(ends) if x - _FLAG_ROOM > end), len(ends))
-            ends[line : line + 1] = [x + _FLAG_ROOM]
-            texts.append(
-                f'<a href="#event-{text}"><text x="{x:.2%}" y="100%" dy="{-4 - 13 * line}">'
-                f"{text}</text></a>"
-            )
-        else:  # back to back, so that they never overlap
-            side = "start" if number else "end"
-            texts.append(f'<text class="{side}" x="{x:.2%}" y="100%" dy="-4">{text}</text>')
-    return f'<svg height="{3 + 13 * len(ends)}">{"".join(texts)}</svg>' if texts else ""
+def _span(chart: Chart, span: Span) -> str:
+    since, until = chart.across(np.array(span[:2], float))
+    place, text = f'style="--a:{since:.6f};--b:{until:.6f}"', escape(span.text)
+    if span.link:
+        link = f'href="#{escape(span.link)}" tabindex="-1" title="{text}"'
+        return f'<a class="bar {escape(span.tone)}" {place} {link}></a>'
+    return f'<span class="state {span.tone}" {place}>{text}</span>'
 
 
-def _time_axis(chart: Chart) -> str:
-    labels = [
-        f'<text class="x{i % 2}" x="{chart.across(at):.2%}" y="{15 + 14 * line}">{part}</text>'
-        for i, (at, text) in enumerate(chart.ticks)
-        for line, part in enumerate(text.split("\n"))
-    ]
-    unit = f'<text class="end" x="-42" y="15">{"UTC" if chart.timed else "row"}</text>'
-    return f'<svg height="34" aria-hidden="true">{unit}{"".join(labels)}</svg>'
+def _clock(chart: Chart) -> str:
+    """Steps in rows and in microseconds, from row 0 and 1970, between which time passes evenly."""
+    if chart.clock is None:
+        return ""
+    rows = chart.clock.rows
+    times = chart.clock.time_of(rows).astype(np.int64)
+    bends = np.ones(len(rows), bool)
+    bends[1:-1] = np.diff(np.diff(times) / np.diff(rows)) != 0
+    steps = np.diff([rows[bends].astype(np.int64), times[bends]], prepend=0)
+    return f' data-clock="{" ".join(map(str, steps.T.ravel().tolist()))}"'
+
+
+def _axis(chart: Chart) -> str:
+    """Evenly spaced rows with their times, which stay true where gaps are squeezed."""
+    rows = np.linspace(chart.since, chart.until, _TICKS)
+    if chart.clock is None:
+        labels = [f"{row:,.0f}" for row in rows]
+    else:
+        times = chart.clock.time_of(rows)
+        length = times[-1] - times[0]
+        end = 23 if length < 10 * _SECOND else 19 if length < 3600 * _SECOND else 16
+        labels, date = [], ""
+        for text in map(str, times):
+            labels.append(text[11:end] + f"\n{text[:10]}" * (text[:10] != date))
+            date = text[:10]
+    ticks = "".join(f"<span>{label}</span>" for label in labels)
+    unit = "row" if chart.clock is None else "UTC"
+    return f'<div class="axis" data-unit="{unit}" aria-hidden="true">{ticks}</div>'
+
+
+def _key(chart: Chart) -> str:
+    entries = "".join(f'<span><i class="{k}"></i>{text}</span>' for k, text in chart.key.items())
+    return f"<figcaption>{entries}</figcaption>"

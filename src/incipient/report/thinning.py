@@ -1,11 +1,8 @@
-"""Series and stretches of any length, kept at the resolution of a plot.
-
-A position is a float: nanoseconds since 1970, or a row number where there are no times.
-"""
+"""Series and stretches of any length, kept at the resolution of a plot. Positions are rows."""
 
 import numpy as np
 
-from incipient._types import Floats
+from incipient._types import Floats, Ints
 
 _BINS = 1024
 # Stretches closer than this share of the whole are drawn as one.
@@ -49,18 +46,50 @@ class Envelope:
         """(3, n): the position, lowest and highest value of each bin that has any."""
         return self._bins[:, ~np.isnan(self._bins[0])]
 
-    def between(self, since: float, until: float) -> Floats:
-        """The points of the bins that reach into a stretch."""
-        points = self.points()
-        return points[:, (points[0] + self._width > since) & (points[0] <= until)]
 
-    def runs(self) -> list[Floats]:
-        """The points, split where the series has a hole that is long for its usual spacing."""
-        points = self.points()
-        if points.shape[1] < 2:
-            return [points] if points.size else []
-        steps = np.diff(points[0])
-        return np.split(points, np.flatnonzero(steps > 4 * np.median(steps)) + 1, axis=1)
+class Bins:
+    """The extremes and the mean of several series in bins that are known beforehand.
+
+    Bin i holds the rows from `edges[i]` up to `edges[i + 1]`. Rows may come in any order, and bins
+    filled apart can be merged, so workers can share a series.
+    """
+
+    def __init__(self, edges: Ints, width: int) -> None:
+        self.edges = edges
+        self.low, self.high = np.full((2, len(edges) - 1, width), np.nan)
+        self._sum, self._count = np.zeros((2, len(edges) - 1, width))
+
+    def add(self, first: int, values: Floats, with_mean: bool = True) -> None:
+        """Take in the rows from `first` on, which lie within the edges. NaN is missing."""
+        low = int(np.searchsorted(self.edges, first, "right")) - 1
+        these = slice(low, int(np.searchsorted(self.edges, first + len(values))))
+        starts = np.maximum(self.edges[these] - first, 0)
+        self.low[these] = np.fmin(self.low[these], np.fmin.reduceat(values, starts))
+        self.high[these] = np.fmax(self.high[these], np.fmax.reduceat(values, starts))
+        if with_mean:
+            known = ~np.isnan(values)
+            self._sum[these] += np.add.reduceat(np.where(known, values, 0), starts)
+            self._count[these] += np.add.reduceat(known, starts, dtype=float)
+
+    def merge(self, other: "Bins") -> None:
+        self.low, self.high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
+        self._sum += other._sum
+        self._count += other._count
+
+    @property
+    def middles(self) -> Floats:
+        return ((self.edges[:-1] + self.edges[1:] - 1) // 2).astype(float)
+
+    def mean(self, column: int, reach: int = 0) -> Floats:
+        """Of each bin that has values, together with the bins that begin within `reach` rows."""
+        total, count = self._sum[:, column], self._count[:, column]
+        known = count > 0
+        if reach:
+            starts = self.edges[:-1]
+            low, high = np.searchsorted(starts, [starts - reach, starts + reach + 1])
+            sums = np.pad(np.cumsum([total, count], axis=1), ((0, 0), (1, 0)))
+            total, count = sums[:, high] - sums[:, low]
+        return np.where(known, total, np.nan) / np.maximum(count, 1)
 
 
 class Stretches:
@@ -79,3 +108,16 @@ class Stretches:
         self.edges = np.column_stack(
             [edges[np.append(True, apart), 0], reach[np.append(apart, True)]]
         )
+
+
+def runs_of(points: Floats, gaps: Floats) -> list[Floats]:
+    """The points (3, n) that have values, split before each of the rows `gaps`, and at each hole
+    that is long for the series' usual spacing."""
+    known = np.flatnonzero(np.isfinite(points).all(axis=0))
+    if len(known) < 2:
+        return [points[:, known]] if len(known) else []
+    steps, points = np.diff(known), points[:, known]
+    apart = (steps > 4 * np.median(steps)) | (
+        np.diff(np.searchsorted(gaps, points[0], "right")) > 0
+    )
+    return np.split(points, np.flatnonzero(apart) + 1, axis=1)

@@ -1,91 +1,104 @@
-"""The scores of a series along its time axis, with the stretches that have none."""
+"""The scores of a series along its rows, and the times of those rows.
+
+Plots run along rows, not time, which is what squeezes out the gaps between passes.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from incipient._types import Floats, Ints
-from incipient.detection.events.event import Event
-from incipient.detection.model import Model
+from incipient._types import Floats, Ints, Times
 from incipient.detection.result import Result
-from incipient.detection.scoring.grid import find_breaks
 from incipient.report.thinning import Envelope, Stretches
 
-# A window, from where the one before it ended, or a gap in the data. `row` is the next row.
-MARK = np.dtype([("row", "i8"), ("since", "f8"), ("until", "f8"), ("score", "f8"), ("gap", "?")])
+_KEPT_GAPS, _DRAWN_GAPS = 20_000, 150
+
+
+class Gaps:
+    """Long gaps in time: how many, and of the longest the next row and the times at both ends."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._longest = np.zeros((0, 3))
+
+    def add(self, row: Ints, since: np.ndarray, until: np.ndarray) -> None:
+        self._keep(np.column_stack([row, since, until]), len(row))
+
+    def merge(self, other: "Gaps") -> None:
+        self._keep(other._longest, other.count)
+
+    def within(self, since: float, until: float) -> Floats:
+        """(n, 3): as many of the longest between two rows as a plot can show, in order."""
+        rows = self._longest[:, 0]
+        return _longest(self._longest[(rows > since) & (rows <= until)], _DRAWN_GAPS)
+
+    def _keep(self, gaps: Floats, count: int) -> None:
+        if count:
+            self.count += count
+            self._longest = _longest(np.vstack([self._longest, gaps]), _KEPT_GAPS)
+
+
+def _longest(gaps: Floats, most: int) -> Floats:
+    gaps = gaps[np.lexsort((gaps[:, 0], gaps[:, 1] - gaps[:, 2]))[:most]]
+    return gaps[np.argsort(gaps[:, 0])]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The times of some rows, in nanoseconds. Between them, time is taken to pass evenly."""
+
+    rows: Floats
+    times: Floats
+    gaps: Floats  # the rows that follow one
+
+    @classmethod
+    def through(cls, rows: Floats, times: Floats, gaps: Floats) -> "Clock | None":
+        """`gaps` are as `Gaps.within` gives them. None if no time is known."""
+        rows = np.concatenate([gaps[:, 0] - 1, gaps[:, 0], rows])
+        times = np.concatenate([gaps[:, 1], gaps[:, 2], times])
+        known = np.isfinite(times)
+        rows, first = np.unique(rows[known], return_index=True)
+        return cls(rows, times[known][first], gaps[:, 0]) if len(rows) else None
+
+    def time_of(self, rows: Floats) -> Times:
+        nanoseconds = np.interp(rows, self.rows, self.times)
+        return np.rint(nanoseconds / 1000).astype(np.int64).astype("datetime64[us]")
 
 
 class Timeline:
-    """Thinned scores, unscored stretches and gaps, and the positions that they span."""
+    """What the consecutive results of one series say by themselves, thinned."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_gap: int | None) -> None:
         self.score = Envelope()
         self.unscored = Stretches()
-        self.gaps = Stretches()
-        self.since, self.until = np.inf, -np.inf
-
-    def add(self, marks: np.ndarray) -> None:
-        since, until, gap = marks["since"], marks["until"], marks["gap"]
-        unscored = np.isnan(marks["score"]) & ~gap
-        self.score.add(until, marks["score"])
-        self.unscored.add(since[unscored], until[unscored])
-        self.gaps.add(since[gap], until[gap])
-        self.cover(since)
-        self.cover(until)
-
-    def cover(self, position: np.ndarray) -> None:
-        if len(position):
-            self.since = min(self.since, float(position.min()))
-            self.until = max(self.until, float(position.max()))
-
-
-class Marker:
-    """Turns the consecutive results of one series into marks."""
-
-    def __init__(self, model: Model) -> None:
-        self._max_gap = model.max_gap
-        self._last_time: int | None = None  # of the latest row
+        self.gaps = Gaps()
         self.last_stop = 0  # of the latest window
-        self.last_end = -np.inf
+        self._max_gap = max_gap
+        self._times = Envelope()
+        self._ends = np.full((2, 2), np.nan)  # the first and the latest row known, with its time
 
-    def mark(self, result: Result, time: Ints | None) -> np.ndarray:
-        """`time` is that of the result's own rows, if they are at hand."""
+    def add(self, result: Result) -> None:
+        if not len(result):
+            return
+        last_row = np.maximum(result.stop - 1.0, 0)
+        previous = np.append(self.last_stop, result.stop)[:-1]
+        self.score.add(last_row, result.score)
+        since = np.minimum(np.maximum(previous - 1, result.start), last_row)
+        self.unscored.add(since[~result.valid], last_row[~result.valid])
+        self.last_stop = int(result.stop[-1])
         if result.start_time is None or result.stop_time is None:
-            begin, end = result.start.astype(float), result.stop - 1.0
-        else:
-            begin, end = (t.view("i8").astype(float) for t in (result.start_time, result.stop_time))
-        before = np.append(self.last_end, end)[:-1]
-        marks = _marks(result.stop, np.maximum(before, begin), end, result.score)
-        if time is not None and len(time):
-            if self._last_time is not None:
-                time = np.append(self._last_time, time)
-            after = find_breaks(time, self._max_gap)
-            gaps = _marks(after + result.rows - len(time), time[after - 1], time[after])
-            self._last_time = int(time[-1])
-        elif result.stop_time is not None and self._max_gap is not None:
-            # Without the rows, a gap shows as time between two windows that have no row between.
-            adjacent = result.start <= np.append(self.last_stop, result.stop)[:-1]
-            found = adjacent & np.isfinite(before) & (begin - before > self._max_gap)
-            gaps = _marks(result.start[found], before[found], begin[found])
-            self._last_time = None
-        else:
-            gaps = marks[:0]
-        if len(result):
-            self.last_stop, self.last_end = int(result.stop[-1]), float(end[-1])
-        return np.concatenate([marks, gaps]) if len(gaps) else marks
+            return
+        begin, end = (t.view("i8").astype(float) for t in (result.start_time, result.stop_time))
+        self._times.add(last_row, end)
+        if self._max_gap is not None:
+            # A gap shows as time between two windows that have no row between them.
+            before = np.append(self._ends[1, 1], end)[:-1]
+            apart = (result.start <= previous) & (begin - before > self._max_gap)
+            self.gaps.add(result.start[apart], before[apart], begin[apart])
+        if np.isnan(self._ends[0, 0]):
+            self._ends[0] = result.start[0], begin[0]
+        self._ends[1] = last_row[-1], end[-1]
 
-
-def position_of(row: int, time: np.datetime64 | None) -> float:
-    return float(row if time is None else time.astype("datetime64[ns]").astype(np.int64))
-
-
-def extent_of(event: Event) -> tuple[float, float]:
-    """From the likely onset to the event's last row."""
-    return position_of(event.onset, event.onset_time), position_of(event.stop - 1, event.stop_time)
-
-
-def _marks(
-    row: Ints, since: np.ndarray, until: np.ndarray, score: Floats | None = None
-) -> np.ndarray:
-    marks = np.empty(len(row), MARK)
-    marks["row"], marks["since"], marks["until"] = row, since, until
-    marks["score"], marks["gap"] = np.nan if score is None else score, score is None
-    return marks
+    def clock(self, since: float, until: float) -> Clock | None:
+        rows, times = np.hstack([self._ends.T, self._times.points()[:2]])
+        return Clock.through(rows, times, self.gaps.within(since, until))

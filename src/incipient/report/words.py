@@ -30,18 +30,26 @@ def rounded(value: float, digits: int = 2) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
-def moment(position: float, timed: bool) -> str:
-    """A row, or a time in UTC to the second."""
-    if not timed:
-        return f"row {position:,.0f}"
-    return str(np.datetime64(round(position / 1000) // 10**6, "s")).replace("T", " ")
+def moment(row: float, time: np.datetime64 | None) -> str:
+    """A time in UTC to the second, or else the row."""
+    if time is None:
+        return f"row {row:,.0f}"
+    return str(time.astype("datetime64[s]")).replace("T", " ")
 
 
-def length(since: float, until: float, timed: bool) -> str:
-    if timed:
-        number, unit = describe_duration(until - since).split()
-        return f"{rounded(float(number))} {unit}" if until > since else "0 s"
-    return counted(round(until - since) + 1, "row")
+def duration(event: Event) -> str:
+    """From the likely onset to the event's last row."""
+    if event.onset_time is None or event.stop_time is None:
+        return counted(max(event.stop - event.onset, 1), "row")
+    nanoseconds = (event.stop_time - event.onset_time) / np.timedelta64(1, "ns")
+    if nanoseconds <= 0:
+        return "0 s"
+    number, unit = describe_duration(nanoseconds).split()
+    return f"{rounded(float(number))} {unit}"
+
+
+def sentence(event: Event) -> str:
+    return shown(event.summary, 400) or headline(event)
 
 
 def headline(event: Event) -> str:
@@ -53,4 +61,5 @@ def headline(event: Event) -> str:
     if len(event.shares) > 1 and event.shares[1] >= _CLOSE_SECOND * event.shares[0]:
         name += f" and {channel_name(event.channels[1])}"
     opening = {"noisier": "More noise in", "frozen": "Frozen value in"}
+    opening |= {"counter": "Changed count in", "clock": "Clock fault in"}
     return f"{opening.get(event.kind, event.kind.capitalize() + ' in')} {name}"
