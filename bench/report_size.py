@@ -1,76 +1,86 @@
-"""The size of the report on ten million simulated rows, and the memory and time that it takes."""
+"""The report on 1,000 simulated channels and a million rows with 500 faults: its size, the work
+of writing it, and how soon headless Chromium can use it.
 
+    python -m bench.report_size [ROWS]
+"""
+
+import shutil
+import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from playwright.sync_api import sync_playwright
 
 import incipient as inc
 from bench.harness import print_table
 from incipient.report import ReportBuilder
 
-PIECE, WIDTH = 100_000, 8
-MIXING = np.random.default_rng(0).standard_normal((WIDTH, WIDTH))
+WIDTH, GROUP, FAULTS, PIECE = 1000, 5, 500, 2000
+NAMES = [f"unit_{j // GROUP}_sensor_{j % GROUP}" for j in range(WIDTH)]
+START = np.datetime64("2031-01-01", "ns")
 
 
-def pieces(rows: int, case: str, seed: int) -> Iterator[inc.Telemetry]:
-    rng, clock = np.random.default_rng(seed), np.datetime64("2031-01-01", "s")
-    for done in range(0, rows, PIECE):
-        values, steps = rng.standard_normal((PIECE, WIDTH)) @ MIXING, np.ones(PIECE, np.int64)
-        if case == "one endless fault" and done:
-            values[:, 0] += 1
-        if case == "faults, dropouts and gaps throughout":
-            for row in range(0, PIECE, 10_000):
-                values[row + 1000 : row + 4000, :3] += rng.standard_normal((3000, 3)) * 3
-                values[row + 6000 : row + 6400, 3:] = np.nan
-                steps[row + 8000] = 600
-        times = clock + steps.cumsum()
-        clock = times[-1]
-        yield inc.Telemetry(values, [f"channel_{j}" for j in range(WIDTH)], times)
+def healthy(rows: int, seed: int) -> np.ndarray:
+    """Channels in groups that move together."""
+    rng = np.random.default_rng(seed)
+    common = rng.standard_normal((rows, WIDTH // GROUP)).repeat(GROUP, axis=1)
+    return common + 0.2 * rng.standard_normal((rows, WIDTH))
 
 
-def measure(detector: inc.DecomposedKL, rows: int, case: str, traced: bool) -> tuple[float, ...]:
-    """Events, bytes written, seconds of scoring and of reporting, and the most bytes in use."""
-    builder, monitor = ReportBuilder(detector), detector.monitor()
-    results, scoring, reporting, peak = [], 0.0, 0.0, 0
-    for piece in pieces(rows, case, seed=2):
+def times(first: int, rows: int) -> np.ndarray:
+    return START + (first + np.arange(rows)) * np.timedelta64(1, "s")
+
+
+def chunks(rows: int, pool: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Rows drawn from a healthy pool, with shifts at even intervals, each on two channels."""
+    rng, every = np.random.default_rng(2), rows // FAULTS
+    for first in range(0, rows, PIECE):
+        values, row = pool[rng.integers(len(pool), size=PIECE)], first + np.arange(PIECE)
+        faulty = np.flatnonzero(row % every >= every // 2)
+        for column in (0, WIDTH // 2 + 1):
+            values[faulty, (7 * (row[faulty] // every) + column) % WIDTH] += 4
+        yield values, times(first, PIECE).view(np.int64)
+
+
+def usable(path: Path) -> list[float]:
+    """Seconds by the clock, and of the page's CPU, until its first event has been opened."""
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable")
         begun = time.perf_counter()
-        results.append(monitor.push(piece))
-        scoring += time.perf_counter() - begun
-    events = inc.Result.concatenate(results).events()
-    if traced:
-        tracemalloc.start()
-    for result, piece in zip(results, pieces(rows, case, seed=2), strict=True):
-        begun = time.perf_counter()
-        builder.add(result, piece)
-        reporting += time.perf_counter() - begun
-    with tempfile.TemporaryDirectory() as folder:
-        path, begun = Path(folder) / "report.html", time.perf_counter()
-        builder.write(path, events)
-        reporting += time.perf_counter() - begun
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return len(events), path.stat().st_size, scoring, reporting, peak
+        page.goto(path.as_uri())
+        page.locator("article summary").first.click()
+        page.locator("article path.series").first.wait_for()
+        waited, metrics = time.perf_counter() - begun, tools.send("Performance.getMetrics")
+        return [waited, *(m["value"] for m in metrics["metrics"] if m["name"] == "ProcessTime")]
 
 
-def main() -> None:
+def main(rows: int = 10**6) -> None:
     warnings.simplefilter("ignore", inc.InputWarning)
-    detector = inc.DecomposedKL(window=300).fit(next(pieces(PIECE, "no fault", seed=1)))
-    table = []
-    for case in ("no fault", "one endless fault", "faults, dropouts and gaps throughout"):
-        events, size, scoring, reporting, _ = measure(detector, 10**7, case, traced=False)
-        peaks = (measure(detector, rows, case, traced=True)[-1] for rows in (10**6, 10**7))
-        memory = [f"{peak / 1e6:.0f}" for peak in peaks]
-        table.append(
-            [case, f"{events:,}", f"{size / 1e6:.2f}", *memory, f"{reporting / scoring:.1f}×"]
-        )
-    header = "case", "events", "page, MB", "memory at 1M rows, MB", "at 10M", "time, to scoring's"
-    print_table(header, table)
+    detector = inc.AutoDetector().fit(inc.Telemetry(healthy(10_000, 0), NAMES, times(0, 10_000)))
+    pool, monitor, results = healthy(20_000, 1), detector.monitor(), []
+    builder = ReportBuilder(detector, reread=lambda work: [work(0, chunks(rows, pool))])
+    begun = time.process_time()
+    for values, stamps in chunks(rows, pool):
+        results.append(monitor.push(inc.Telemetry(values, NAMES, stamps.view("datetime64[ns]"))))
+    events = inc.Result.concatenate(results).events()
+    scored = time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "report.html"
+        for result in results:
+            builder.add(result)
+        builder.write(path, events)
+        ratio = (time.process_time() - scored) / (scored - begun)
+        seconds = np.median([usable(path) for _ in range(5)], axis=0)
+        figures = path.stat().st_size / 1e6, ratio, *seconds
+    header = "rows", "events", "page, MB", "CPU, to scoring's", "usable, s", "page's CPU, s"
+    print_table(header, [[f"{rows:,}", f"{len(events):,}", *(f"{x:.2f}" for x in figures)]])
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

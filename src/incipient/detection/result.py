@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from incipient._display import Displayed
 from incipient._types import Bools, Floats, Ints, Times
-from incipient.detection.events.event import Event
+from incipient.detection.events.event_list import EventList
 from incipient.detection.events.evidence import Absences, Explanations
 from incipient.detection.events.tracker import Tracker
 from incipient.detection.model import EventRules
@@ -28,7 +29,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """The verdict on each window, in order. Every array has one entry for each.
 
     A window with too few usable rows has `valid` false, no alarm, and NaN for its score, p-value
@@ -61,11 +62,17 @@ class Result:
     def __len__(self) -> int:
         return len(self.start)
 
-    def events(self) -> list[Event]:
+    def events(self) -> EventList:
         """The alarms merged into events, and the losses of channels, in order of their start."""
         tracker = Tracker(self.channels, self._rules)
         found = tracker.feed(self) + tracker.open_events()
-        return sorted(found, key=lambda event: (event.start, event.kind == "no data"))
+        return EventList(sorted(found, key=lambda event: (event.start, event.kind == "no data")))
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each window: its verdict, times and statistics."""
+        from incipient.detection.tables import scores_frame
+
+        return scores_frame(self)
 
     def row_scores(self) -> Floats:
         """For each input row, the score of the latest window ended by then, or else NaN."""

@@ -16,6 +16,7 @@ from incipient._atomic import write_atomically
 from incipient._types import PathLike
 from incipient.detection.events.event import Event
 from incipient.detection.result import Result
+from incipient.errors import import_extra
 
 # Small results are gathered up to this many windows, which make a fair row group.
 _GROUP_WINDOWS, _MOST_HELD = 1 << 17, 1000
@@ -36,6 +37,13 @@ def scores_table(result: Result) -> pa.Table:
         columns["start_time"] = pa.array(result.start_time, stamp)
         columns["stop_time"] = pa.array(result.stop_time, stamp)
     return pa.table(columns)
+
+
+def scores_frame(result: Result) -> Any:
+    """The columns of the scores file, and the method's statistics."""
+    import_extra("pandas", "pandas", "making a data frame")
+    frame = scores_table(result).to_pandas().astype({"valid": bool, "alarm": bool})
+    return frame.assign(**{k: v for k, v in result.statistics.items() if k not in frame})
 
 
 class ScoresWriter:

@@ -11,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from threadpoolctl import ThreadpoolController
 
 from incipient import _progress, store
+from incipient._display import Displayed
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import Floats, Ints, PathLike
@@ -39,7 +40,7 @@ class _NotFittedError(NotFittedError, InputError):
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Detector(BaseEstimator):
+class Detector(Displayed, BaseEstimator):
     """The settings and methods that all detectors share.
 
     Parameters

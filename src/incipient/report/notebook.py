@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,21 @@ _MOST_EVENTS, _MOST_CHANNELS, _MOST_NAMES = 20, 500, 8
 _UNFOLDED_CHANNELS = 20
 
 
-def detector_html(detector: Detector) -> str:
+def html_of(thing: Any) -> str:
+    if isinstance(thing, Detector):
+        return _detector(thing) if hasattr(thing, "_model") else _unfitted(thing)
+    if isinstance(thing, Result):
+        return _result(thing)
+    return _event(thing) if isinstance(thing, Event) else _framed(_events(Listing(thing)))
+
+
+def _unfitted(detector: Detector) -> str:
+    settings = [(name, repr(value)) for name, value in detector.get_params(deep=False).items()]
+    title = f"<p><b>{escape(type(detector).__name__)}</b>, not fitted</p>"
+    return _framed(title + _table(["setting", "value"], settings))
+
+
+def _detector(detector: Detector) -> str:
     """What was fitted, with each channel's type and usual values."""
     model = detector._fitted
     first, *lines = (escape(shown(line, 600)) for line in detector.describe().splitlines())
@@ -39,7 +54,7 @@ def detector_html(detector: Detector) -> str:
     )
 
 
-def result_html(result: Result) -> str:
+def _result(result: Result) -> str:
     """The score over time, and the largest events."""
     title, listing = f"<p><b>{escape(repr(result))}</b></p>", Listing(result.events())
     if not len(result):
@@ -53,11 +68,7 @@ def result_html(result: Result) -> str:
     return _framed(title + svg.figure(chart, "Score over time") + _events(listing))
 
 
-def events_html(events: Iterable[Event]) -> str:
-    return _framed(_events(Listing(events)))
-
-
-def event_html(event: Event) -> str:
+def _event(event: Event) -> str:
     shares = zip(event.channels[:_MOST_NAMES], event.shares, strict=False)
     names = [f"{channel_name(name)} {share:.0%}" for name, share in shares]
     names += [f"{len(event.channels) - len(names):,} more"] * (len(event.channels) > len(names))

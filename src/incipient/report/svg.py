@@ -75,13 +75,11 @@ def _plot(chart: Chart, panel: Panel, labels: str) -> str:
         shapes += [_layer(chart, panel, kind, runs) for kind, runs in panel.layers.items() if runs]
         about = f' data-low="{float(scale.low)!r}" data-high="{float(scale.high)!r}"'
         about += f' data-unit="{escape(panel.unit)}"' + " data-logarithmic" * scale.logarithmic
-    states, events = (
-        "".join(_span(chart, s) for s in each) for each in (panel.states, panel.events)
-    )
+    spans = "".join(_span(chart, span) for span in (*panel.states, *panel.events))
     return (
-        f'<div class="plot"{about}><div class="view">{states}<svg role="img" '
+        f'<div class="plot"{about}><div class="view">{spans}<svg role="img" '
         f'aria-label="{escape(f"{panel.name} {panel.subtitle}")}" preserveAspectRatio="none" '
-        f'viewBox="0 0 {_width(chart):.10g} {_HEIGHT}">{"".join(shapes)}</svg>{events}</div>'
+        f'viewBox="0 0 {_width(chart):.10g} {_HEIGHT}">{"".join(shapes)}</svg></div>'
         f"{labels}</div>"
     )
 

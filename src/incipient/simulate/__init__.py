@@ -1,4 +1,4 @@
-"""Simulated systems with known faults: the papers' own, a small satellite and a whole spacecraft."""
+"""Simulated systems with known faults: the papers' own, a small satellite and a spacecraft."""
 
 from incipient.simulate.decomposed import decomposed_kl_system
 from incipient.simulate.projection import local_projection_system

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from incipient._display import Displayed
+
 
 @dataclass(frozen=True, kw_only=True)
-class Event:
+class Event(Displayed):
     """A stretch of alarms, or of windows that lacked a channel. Positions are rows of the input."""
 
     start: int  #: the first row of its first window

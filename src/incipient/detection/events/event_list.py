@@ -1,25 +1,17 @@
-"""Results and events as pandas data frames (the extra `pandas`)."""
+"""Events as a table: in a notebook, or as a pandas data frame."""
 
 from collections.abc import Iterable
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
+from incipient._display import Displayed
 from incipient.detection.events.event import Event
-from incipient.detection.result import Result
-from incipient.detection.tables import scores_table
 from incipient.errors import import_extra
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _FIRST = "id", "summary", "kind", "severity", "size", "channels", "onset_time", "stop_time"
-
-
-def scores_frame(result: Result) -> "DataFrame":
-    """The columns of the scores file, and the method's statistics."""
-    import_extra("pandas", "pandas", "making a data frame")
-    frame = scores_table(result).to_pandas().astype({"valid": bool, "alarm": bool})
-    return frame.assign(**{k: v for k, v in result.statistics.items() if k not in frame})
 
 
 def events_frame(events: Iterable[Event]) -> "DataFrame":
@@ -45,3 +37,11 @@ def events_frame(events: Iterable[Event]) -> "DataFrame":
     for name in frame.columns[frame.columns.str.endswith("_time")]:
         frame[name] = pandas.to_datetime(frame[name], utc=True).dt.as_unit("ns")
     return frame
+
+
+class EventList(Displayed, list[Event]):
+    """A plain list of events, which displays as a table."""
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas data frame with a row for each event, as `report.events_frame` gives it."""
+        return events_frame(self)
