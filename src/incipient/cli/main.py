@@ -19,6 +19,7 @@ _COMMANDS = {
     "fit": "Learn nominal behaviour and save it as a model.",
     "score": "Score telemetry files against a model.",
     "watch": "Score a live feed on standard input.",
+    "yamcs": "Learn from a Yamcs server's archive, and watch its telemetry.",
     "evaluate": "Compare a model's alarms with labels.",
     "train": "Train a classifier on labelled segments.",
     "classify": "Classify segments with a trained classifier.",

@@ -1,0 +1,84 @@
+"""`incipient yamcs fit`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from incipient import _registry
+from incipient._text import listed
+from incipient.cli import fit
+from incipient.cli.cleaning import cleaning_options
+from incipient.cli.options import PATH, jobs_option, split_names
+from incipient.cli.paths import check_outputs
+from incipient.cli.summary import say_touched
+from incipient.cli.terminal import progress_bars, say
+from incipient.cli.yamcs.server import refusals_explained, server_options
+from incipient.errors import InputError
+from incipient.integrations.yamcs import read_archive
+from incipient.integrations.yamcs.login import logged_in
+from incipient.telemetry.suspects import warn_of_suspects
+
+# The flags of `incipient fit` that choose and set up the detector.
+_SHARED = (
+    *("method", "window", "step", "false_alarm_rate", "rule", "min_samples", "max_gap"),
+    *("persistence", "others"),
+)
+
+
+def _names(flag: str, text: str) -> Any:
+    return click.option(
+        flag,
+        multiple=True,
+        metavar="NAMES",
+        callback=lambda _, __, given: split_names(given),
+        help=f"{text}, separated by commas.",
+    )
+
+
+@click.command("fit")
+@server_options
+@click.option("--start", required=True, metavar="TIME", help="Of the nominal range, in ISO 8601.")
+@click.option("--stop", metavar="TIME", help="Its end; by default that of the archive.")
+@_names("--parameters", "Parameters to learn")
+@_names("--space-system", "Space systems to learn all the telemetry of")
+@_names("--ignore", "Parameters or members to leave out")
+@click.option("-o", "--output", required=True, type=PATH, metavar="MODEL", help="File to write.")
+@jobs_option
+@cleaning_options
+def command(
+    url: str,
+    instance: str,
+    start: str,
+    stop: str | None,
+    parameters: list[str],
+    space_system: list[str],
+    ignore: list[str],
+    output: Path,
+    jobs: int,
+    method: str,
+    others: tuple[str, ...],
+    **settings: Any,
+) -> None:
+    """Learn nominal behaviour from a time range of the archive, and save it as a model."""
+    check_outputs([output], [])
+    detector = _registry.estimator_class(method)()
+    given = {name: value for name, value in settings.items() if value is not None}
+    given |= dict(map(fit._setting, others))
+    if unknown := set(given) - set(known := detector.get_params(deep=False)):
+        raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
+    with progress_bars():
+        with refusals_explained(), closing(logged_in(url)) as client:
+            names = {"parameters": parameters, "space_systems": space_system, "ignore": ignore}
+            history = read_archive(client, instance, start, stop, **names)
+        warn_of_suspects(history)
+        detector.set_params(**given | {"n_jobs": jobs}).fit(history)
+    detector.set_params(n_jobs=1).save(output)
+    for line in detector.describe().splitlines():
+        say(line)
+    say_touched(detector.touched_)
+    say(f"Saved {output}")
+
+
+command.params += [flag for flag in fit.command.params if flag.name in _SHARED]

@@ -1,0 +1,9 @@
+tester:
+  password: tester-password
+  superuser: true
+incipient:
+  password: open-sesame
+  roles: [Watcher]
+poster:
+  password: poster-password
+  roles: [Poster]
