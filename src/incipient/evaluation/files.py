@@ -10,15 +10,25 @@ import pyarrow as pa
 
 from incipient._text import listed
 from incipient._types import Bools, Floats, PathLike
-from incipient.errors import InputError
-from incipient.evaluation.labels import as_flags, bound_columns
+from incipient.errors import InputError, collecting_warnings, warn
+from incipient.evaluation.labels import (
+    as_flags,
+    bound_columns,
+    sequence_column,
+    sequence_ranges,
+    unmarked_as_nominal,
+)
 from incipient.io.files import read
+from incipient.io.options import Options
+from incipient.io.paths import as_paths
 from incipient.io.raw import read_table
+from incipient.io.tables.formats import open_table
+from incipient.io.text.table import TextTable
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.suspects import is_label_name
 
 _WORDS = dict.fromkeys(["nominal", "normal", "ok", "good", "healthy", "no"], 0.0)
-_WORDS |= dict.fromkeys(["anomaly", "anomalous", "abnormal", "fault", "faulty", "yes"], 1.0)
+_WORDS |= dict.fromkeys(["anomaly", "anomalous", "abnormal", "fault", "faulty", "yes", "x"], 1.0)
 # A column by which one table serves many series.
 _SERIES = re.compile(r"(chan(nel)?|file|series|run|data ?set)[ _-]?(id|name)?", re.IGNORECASE)
 _TIME = re.compile("time|date|utc", re.IGNORECASE)
@@ -36,7 +46,8 @@ def read_labels(
 ) -> np.ndarray:
     """The labels of `telemetry` in a file, as `evaluate` takes them.
 
-    A table with the columns `start` and `stop` (or `end`) gives pairs of rows or of times.
+    A table with the columns `start` and `stop` (or `end`) gives pairs of rows or of times,
+    and so does one with Telemanom's `anomaly_sequences`.
     Any other gives a column (rows,), which is matched by time if both sides have times, with NaN
     for rows that it does not mention, and else by position.
 
@@ -62,12 +73,22 @@ def find_labels(
 ) -> tuple[np.ndarray, bool]:
     """The labels, and whether they go by position. `series` is the file that they are for."""
     if column is None:
-        table = read_table(path, **(reading | {"time_format": _pattern(reading)}))
+        with collecting_warnings() as messages:
+            table = read_table(path, **(reading | {"time_format": _pattern(reading)}))
+        if (
+            marked := _marked_lines(table, path, len(telemetry), reading)
+        ) is not None and not where:
+            return marked, True
+        for message in messages:
+            warn(message)
         if bounds := _bounds(table):
             chosen = _chosen(table, where, telemetry, series, path)
             ranges = _ranges(table, bounds, chosen, path, reading)
             return ranges, ranges.dtype.kind != "M"
         names = table.column_names
+        if sequences := sequence_column(names):
+            chosen = _chosen(table, where, telemetry, series, path)
+            return _sequences(table.filter(chosen), sequences, len(telemetry), path), True
         if bound_columns([*names, "stop"]) and not any(map(is_label_name, names)):
             raise InputError(f"the ranges in {path} have no column 'stop'; it has {listed(names)}")
     if where:
@@ -97,7 +118,35 @@ def label_column(telemetry: Telemetry, name: str) -> Floats:
             )
         known = ~np.isnan(values)
         values[known] = np.take([_WORDS[w.lower()] for w in words], values[known].astype(int))
-    return as_flags(values, f"the labels in {name!r}")
+    return unmarked_as_nominal(as_flags(values, f"the labels in {name!r}"))
+
+
+def _marked_lines(
+    table: pa.Table, path: PathLike, rows: int, reading: dict[str, Any]
+) -> Floats | None:
+    """A lone column of marks, whose blank rows are blank lines, which `read` passes over."""
+    if table.num_columns > 1 or len(table) >= rows or len(marks := table[0].unique()) > 1:
+        return None
+    text = open_table(as_paths(path)[0], Options.of(**reading))
+    if not isinstance(text, TextTable) or _WORDS.get(str(marks[0]).lower(), marks[0].as_py()) != 1:
+        return None
+    lines = np.concatenate([block.lines for block in text.blocks([0])])
+    marked = lines - text.syntax.header_line - 1
+    if not len(marked) <= marked[-1] < rows:
+        return None
+    return np.isin(np.arange(rows), marked).astype(np.float64)
+
+
+def _sequences(table: pa.Table, column: str, rows: int, path: PathLike) -> np.ndarray:
+    """The ranges in some rows of a table in Telemanom's form."""
+    if "num_values" in table.column_names and rows not in (
+        stated := table["num_values"].to_pylist()
+    ):
+        warn(f"{path} labels a series of {_text(stated[0])} rows, but the data has {rows}")
+    try:
+        return np.concatenate([sequence_ranges(cell) for cell in table[column]])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _pattern(reading: dict[str, Any]) -> str | None:

@@ -1,5 +1,6 @@
 """Labels, as a column or as ranges, laid over the rows of a series."""
 
+import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from incipient.telemetry.series import Telemetry, as_times
 
 _NOUN = "(?:anomaly|event|fault)?(?:row|index|idx|time|date|datetime|timestamp|utc)*"
 _START = re.compile(f"{_NOUN}(?:start|begin|from|onset){_NOUN}")
+_SEQUENCES = re.compile(r"(?i)anomaly[ _-]?sequences?")
 _STOP = re.compile(f"{_NOUN}(?:stop|end|to|until){_NOUN}")
 
 
@@ -36,6 +38,10 @@ def as_truth(labels: Any, rows: int, time: Times | None) -> Truth:
         names = list(labels if names is None else names)
         if bounds := bound_columns(names):
             return _from_ranges(np.column_stack([labels[names[i]] for i in bounds]), rows, time)
+        if sequences := sequence_column(names):
+            if len(labels[sequences]) != 1:
+                raise InputError(f"of a table with {sequences!r}, give the one row of this series")
+            return _from_ranges(sequence_ranges(next(iter(labels[sequences]))), rows, time)
         if len(names) != 1:
             raise InputError(
                 f"a table of labels needs the columns 'start' and 'stop'; it has {listed(names)}"
@@ -47,7 +53,7 @@ def as_truth(labels: Any, rows: int, time: Times | None) -> Truth:
         raise InputError("each range of labels must be a pair, (start, stop)") from error
     if array.shape == (0,) or (array.ndim == 2 and array.shape[1] == 2):
         return _from_ranges(array.reshape(-1, 2), rows, time)
-    return _from_column(as_flags(array, "labels"), rows)
+    return _from_column(unmarked_as_nominal(as_flags(array, "labels")), rows)
 
 
 def bound_columns(names: Iterable[object]) -> tuple[int, int] | None:
@@ -58,6 +64,29 @@ def bound_columns(names: Iterable[object]) -> tuple[int, int] | None:
         for pattern in (_START, _STOP)
     )
     return None if start is None or stop is None else (start, stop)
+
+
+def sequence_column(names: Iterable[Any]) -> str | None:
+    """The column in which Telemanom lists the anomalies of a series."""
+    return next((name for name in names if _SEQUENCES.fullmatch(str(name))), None)
+
+
+def sequence_ranges(cell: Any) -> Ints:
+    """The ranges in a cell such as "[[10, 19], [40, 44]]", whose pairs include their last row."""
+    cell = cell.as_py() if hasattr(cell, "as_py") else cell
+    try:
+        text = isinstance(cell, str) and cell.replace("(", "[").replace(")", "]")
+        pairs = np.array(json.loads(text) if text else [] if cell is None else list(cell))
+        if pairs.size and (pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu"):
+            raise ValueError
+    except (ValueError, TypeError, RecursionError):
+        raise InputError(f"{cell!r:.60} is no list of rows such as [[10, 19], [40, 44]]") from None
+    return pairs.reshape(-1, 2).astype(np.int64) + np.array([0, 1])
+
+
+def unmarked_as_nominal(flags: Floats) -> Floats:
+    """Where anomalous rows are marked and no row is called nominal, the blank ones are."""
+    return np.nan_to_num(flags) if (flags == 1).any() and not (flags == 0).any() else flags
 
 
 def as_flags(data: Any, name: str) -> Floats:
