@@ -87,8 +87,7 @@ def sniff_header(line: str, separator: str | None = None) -> tuple[str, list[str
     check_width("the header", len(names))
     table = Table("the header", Options())
     table.name_columns(names)
-    table.findings.warn()
-    return separator, table.names
+    return separator, table.headings
 
 
 def split_line(line: str, separator: str) -> list[str]:

@@ -11,6 +11,9 @@ from incipient.io.tables.base import plain
 MOST_MEMBERS = 64
 _DEEPEST = 8
 _CLOSING = {"{": "}", "[": "]", "(": ")"}
+_NUMBER = r"[-+]?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?"
+# Three numbers or more without brackets. Two could be one damaged number.
+_BARE = re.compile(rf"{_NUMBER}((; ?{_NUMBER}){{2,}}|(, ?{_NUMBER}){{2,}}|( {_NUMBER}){{2,}})")
 _MEMBER = re.compile(r"""\s*["']?([^\W\d][\w.]*)["']?\s*[:=](.*)""", re.DOTALL)
 
 
@@ -29,6 +32,8 @@ def is_ragged(cells: pa.Array) -> bool:
 def cell_members(cell: str, depth: int = 0) -> dict[str, str] | None:
     """{".x": "1", ".y": "2"} for "x : 1, y : 2" or its JSON, and {"[0]": "1"} for "[1]"."""
     cell = trim(cell)
+    if _BARE.fullmatch(cell) and spell(cell).kind not in (Kind.NUMBER, Kind.TIME):
+        cell = f"[{cell}]"
     enclosed = len(cell) > 2 and _CLOSING.get(cell[0]) == cell[-1]
     if depth > _DEEPEST or not (enclosed or ":" in cell or "=" in cell):
         return None

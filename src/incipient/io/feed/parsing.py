@@ -1,32 +1,30 @@
 """Lines as samples of the model's channels, with cells and times read as those of a file are."""
 
-import math
-import re
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from incipient._text import listed
 from incipient.errors import InputError
-from incipient.io.cells.channel import as_label
-from incipient.io.cells.spelling import NONE, Kind, Marks, spell, trim
-from incipient.io.cells.units import common_unit, rescale
+from incipient.io.feed.cells import Cells
 from incipient.io.feed.lines import Line, Problem
+from incipient.io.feed.naming import Naming
 from incipient.io.feed.records import FeedError, Record, Records, long_keys
-from incipient.io.options import Options, option, tidy_name
-from incipient.io.raw import parse_cell
-from incipient.io.tables.base import Block, numbered, quoted
+from incipient.io.feed.roles import Roles
+from incipient.io.options import Options, option
+from incipient.io.tables.base import Block, Table, numbered, quoted
 from incipient.io.tables.typed import ArrayTable
 from incipient.io.time.clock import Clock
-from incipient.io.time.finding import find_clock
-from incipient.io.time.names import CERTAIN, POSSIBLE, time_rank
+from incipient.io.time.counts import compact_pattern, middle
+from incipient.io.time.epochs import unix_format
+from incipient.io.time.fields import numbers
+from incipient.io.time.finding import find_clock, holds_times
+from incipient.io.time.names import CERTAIN, POSSIBLE, is_since_boot, time_rank
 from incipient.io.time.stamps import NO_TIME
 from incipient.telemetry.schema import Schema
 
 # Lines in which nothing is understood, before the feed is taken to be of another kind.
 _MOST_PREAMBLE = 200
-_DECIMAL_COMMA, _GROUPED = re.compile(r"[-+]?[\d.]+,\d+"), re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
 class Sample(NamedTuple):
@@ -45,15 +43,12 @@ class Parser:
 
     def __init__(self, schema: Schema, options: Options) -> None:
         self._schema, self._options = schema, options
-        self._records = Records(schema, options)
+        self._naming = Naming(schema)
+        self._records = Records(schema, self._naming, options)
         self._channels = set(schema.channels)
         self._by_position: dict[str, str] = {}
-        self._long: tuple[tuple[str, ...], str] | None = None
         self._clock: Clock | None = None
         self._time_keys: list[str] = []
-        self._marks = Marks(options.decimal, options.thousands)
-        self._units = dict(schema.units)
-        self._sentinels = options.sentinels
 
     @property
     def has_header(self) -> bool:
@@ -73,7 +68,7 @@ class Parser:
                     self._check_preamble()
                 if isinstance(line, Problem):
                     found.append(line)
-                elif (record := self._records.read(line.text)) is not None:
+                elif (record := self._records.read(line)) is not None:
                     if not self._records.settled:
                         self._stamp(found, stamps)  # by the clock of the header before
                         self._settle(record)
@@ -100,19 +95,26 @@ class Parser:
             raise FeedError(f"no line so far has the channels {listed(self._schema.channels)}")
 
     def _settle(self, record: Record) -> None:
-        records, options, width = self._records, self._options, len(self._channels)
+        records, width = self._records, len(self._channels)
+        options = self._options = records.options
+        self._cells = Cells(self._schema, options)
         bare = not records.headed and list(record) == [str(i) for i in range(len(record))]
-        by_name = not bare and not self._channels.isdisjoint(record)
-        self._long = None if by_name or bare else long_keys(record, options)
-        if self._schema.named and not (by_name or bare or self._long):
+        # Without a header, a line that names a channel in a cell has one value.
+        spoken = self._naming.is_spoken(record.values())
+        long = None if bare else long_keys(record, options)
+        by_name = not bare and (self._naming.is_offered(record) or bool(long))
+        if self._schema.named and not (by_name or bare or spoken):
             raise InputError(f"it has none of the channels {listed(self._schema.channels)}")
-        if bare and len(record) not in (width, width + 1):
+        if bare and not spoken and len(record) not in (width, width + 1):
             raise InputError(
                 f"it has {len(record)} cells where {width} are expected, or a time too"
             )
-        self._find_clock(record, bare)
+        table = self._table(record, records.headings or list(record))
+        self._find_clock(table, bare, spoken)
         self._by_position = {}
-        if not by_name and not self._long:
+        if by_name or spoken:
+            self._roles = Roles(self._naming, table, self._clock, self._time_keys, records.keyed)
+        else:
             keys = [key for key in record if key not in self._time_keys and options.wants(key)]
             if len(keys) != width:
                 raise FeedError(
@@ -127,31 +129,51 @@ class Parser:
                 raise InputError(_no_time(stamp))
         records.settled = True
 
-    def _find_clock(self, record: Record, bare: bool) -> None:
-        options = self._options
-        if bare:
-            keys = list(record)[: len(record) - len(self._channels)]
-            options = options.but(time_column=tuple(keys))
-        else:
-            keys = [key for key in record if key not in self._channels]
+    def _table(self, record: Record, headings: list[str]) -> Table:
+        """The record as a table of one row, in which the rules for files find each cell's role."""
+        cells = [pa.array([_text(cell)], pa.string()) for cell in record.values()]
+        table = ArrayTable("the feed", self._options, headings, cells)
+        table.names = list(record)
+        if self._records.dialect.system:
+            table.dialect = self._records.dialect
+        return table
+
+    def _find_clock(self, table: Table, bare: bool, spoken: bool) -> None:
+        options, names = self._options, table.names
+        free = [i for i, name in enumerate(names) if bare or name not in self._channels]
+        if bare and spoken:
+            dated = (i for i in free if holds_times(table, i) or unix_format(middle(table, i)))
+            free = list(dated)[:1]
+        elif bare:
+            free = free[: len(names) - len(self._channels)]
         self._clock, self._time_keys = None, []
-        if not keys or options.time_column == ():
+        if not free or options.time_column == ():
             return
-        cells = [pa.array([_text(record[key])], pa.string()) for key in keys]
-        table = ArrayTable("the feed", options, keys, cells)
+        taken = tuple(name for i, name in enumerate(names) if i not in free)
+        table.options = options.but(ignore=(*options.ignore, *taken))
+        if bare:
+            table.options = options.but(time_column=tuple(names[i] for i in free))
         try:
-            clock = find_clock(table)
-            if clock is None:
-                # One line cannot show that a column counts upwards, so its name has to do.
-                ranks = [time_rank(key) for key in keys]
-                if CERTAIN in ranks:
-                    clock = Clock(table, [ranks.index(CERTAIN)])
-                elif ranks[0] == POSSIBLE and keys[0] in ("t", "ts"):
-                    clock = Clock(table, [0])
+            clock = find_clock(table) or self._named_clock(table, free)
         except InputError as error:
             raise FeedError(str(error)) from error
+        finally:
+            table.options = options
         if clock is not None:
-            self._clock, self._time_keys = clock, [keys[column] for column in clock.columns]
+            self._clock, self._time_keys = clock, [names[column] for column in clock.columns]
+
+    def _named_clock(self, table: Table, free: list[int]) -> Clock | None:
+        """One line cannot show that a column counts upwards, so its name or its size has to do."""
+        names, first = table.names, free[0]
+        called = [i for i in free if time_rank(names[i]) == CERTAIN]
+        dated = unix_format(middle(table, first)) or compact_pattern(table, first)
+        if names[first].split(" ")[0] in ("t", "ts") or (
+            dated and time_rank(names[first]) == POSSIBLE
+        ):
+            called.append(first)
+        called += [first] * ("%M" in (dated or ""))
+        called += [i for i in free if is_since_boot(names[i]) and numbers(table, i)]
+        return Clock(table, called[:1]) if called else None
 
     def _ticks(self, stamps: list[list[str]]) -> list[int]:
         assert self._clock is not None
@@ -160,81 +182,17 @@ class Parser:
         return self._clock.read(Block(columns, numbered(1, len(stamps)))).tolist()
 
     def _values(self, record: Record) -> dict[str, Any]:
-        if self._records.separator == ";" and not self._marks.decimal:
-            self._check_marks(record)
-        if self._long is not None:
-            naming, value = self._long
-            name = ".".join(filter(None, (tidy_name(_text(record.get(key))) for key in naming)))
-            if not name or value not in record:
-                raise InputError(f"it lacks {listed([*naming, value])}")
-            return {name: self._value(name, record[value]) if name in self._channels else None}
+        others: list[str] = []
         if self._by_position:
             expected = len(self._by_position) + len(self._time_keys)
             if not self._by_position.keys() <= record.keys() or str(expected) in record:
                 raise InputError(f"it has {len(record)} cells where {expected} are expected")
-            return {name: self._value(name, record[key]) for key, name in self._by_position.items()}
-        values = {key: self._value(key, record[key]) for key in record if key in self._channels}
-        if self._records.keyed:
-            values |= {key: None for key in record if key not in (*values, *self._time_keys)}
-            if not values:
+            cells = {name: record[key] for key, name in self._by_position.items()}
+        else:
+            cells, others = self._roles.cells(record)
+            if not cells and not others and self._records.keyed:
                 raise InputError("it names no channel")
-        return values
-
-    def _check_marks(self, record: Record) -> None:
-        """Beside 7,41, a cell 1.528 is more likely a thousand and a half than one and a half."""
-        used = self._by_position or self._channels.difference(self._schema.labels)
-        cells = [record[key] for key in record if key in used]
-        grouped = next(filter(_GROUPED.fullmatch, cells), None)
-        if grouped and any(map(_DECIMAL_COMMA.fullmatch, cells)):
-            raise InputError(
-                f"the point in {quoted(grouped)} may group thousands; set {option('thousands')}"
-            )
-
-    def _value(self, channel: str, cell: Any) -> float | str | None:
-        if isinstance(cell, list | dict):
-            raise InputError(f"{channel!r} must be one value")
-        if not isinstance(cell, str):
-            return None if cell in self._sentinels else cell
-        cell = trim(cell)
-        if not cell or cell in self._options.missing:
-            return None
-        if channel in self._schema.labels:
-            return None if spell(cell).kind is Kind.MISSING else as_label(cell)
-        try:
-            number = self._number(channel, cell)
-        except InputError as error:
-            if self._options.bad_cells == "missing":
-                return None
-            raise InputError(f"{channel!r}: {error}") from None
-        return None if number in self._sentinels else number
-
-    def _number(self, channel: str, cell: str) -> float:
-        if self._marks.decimal != "," and "_" not in cell:
-            try:
-                return float(cell)
-            except ValueError:
-                pass
-        if cell.lower() == NONE:
-            return math.nan
-        # Unless it is given, the mark is judged cell by cell: one damaged line must not settle it.
-        marks = Marks(self._marks.decimal, self._marks.thousands)
-        digits = spell(cell).digits
-        if digits and not marks.decimal and "," in marks.learn([(digits, 1)]):
-            if self._records.separator != ";":
-                raise InputError(
-                    f"the comma in {quoted(cell)} is unclear; set {option('decimal')} "
-                    f"or {option('thousands')}"
-                )
-            marks.decimal = ","
-        number, unit = parse_cell(cell, decimal=marks.decimal or ".", thousands=marks.thousands)
-        if isinstance(number, str):
-            raise InputError(f"{quoted(cell)} is not a number")
-        if not unit:
-            return number
-        usual = self._units.setdefault(channel, unit)
-        if common_unit(unit, usual) is None:
-            raise InputError(f"{quoted(cell)} is not in {usual!r}")
-        return float(rescale(np.array(number), unit, usual))
+        return self._cells.values(cells, self._records.separator) | dict.fromkeys(others)
 
 
 def _text(cell: Any) -> str:

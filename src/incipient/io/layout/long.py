@@ -18,10 +18,10 @@ from incipient.io.time.names import words
 NAME_COLUMNS = (
     "field parameter parametername param paramname mnemonic channel channelname name metric signal "
     "variable item itemname sensor point tag tagname key series measurement parameterid channelid "
-    "sensorid id"
+    "sensorid signalid pointid tagid metricid itemid paramid pid id"
 )
 VALUE_COLUMNS = (
-    "value engvalue engineeringvalue calibratedvalue val eu reading wert valeur rawvalue"
+    "value engvalue engineeringvalue calibratedvalue val eu reading wert messwert valeur rawvalue"
 )
 _ID = re.compile(r"\d+|0[xX][0-9a-fA-F]+")
 
@@ -85,7 +85,10 @@ def find_long(table: Table, clock: Clock | None, aside: set[int]) -> tuple[list[
     """The columns of names and the column of values, or None for a wide table."""
     options = table.options
     asked = options.layout == "long" or options.name_column or options.value_column
-    if options.layout == "wide" or not (asked or clock):
+    if options.layout == "wide":
+        return None
+    if not (asked or clock):
+        _doubt_untimed(table)
         return None
     taken = {*(clock.columns if clock else ())}
     others = [
@@ -139,6 +142,18 @@ def find_long(table: Table, clock: Clock | None, aside: set[int]) -> tuple[list[
     return (
         (naming, values[0]) if naming and values and (asked or not (as_channels or whose)) else None
     )
+
+
+def _doubt_untimed(table: Table) -> None:
+    every = list(range(len(table.names)))
+    for i in (
+        _called(table, every, NAME_COLUMNS)[:1] if _called(table, every, VALUE_COLUMNS) else ()
+    ):
+        if table.is_text(i) and 1 < len(set(table.texts(i))) <= len(table.sample) / 2:
+            table.findings.remark(
+                f"it seems to have one value a row, named in {table.names[i]!r}, but was read as "
+                f"a column for each channel for lack of a time; set {option('time_column')}"
+            )
 
 
 def _called(table: Table, columns: list[int], names: str) -> list[int]:

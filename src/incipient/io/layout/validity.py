@@ -21,7 +21,9 @@ _SORTS = {
     **dict.fromkeys(("invalid", "bad", "questionable", "stale"), "invalid"),
     "status": "status",
 }
-_HINT = re.compile("|".join([*_SORTS, "flag"]), re.IGNORECASE)
+_CHECKED = re.compile(r"(crc\d*|checksum|frame|packet|row)(is)?(ok|valid|good|pass(ed)?)")
+# Cells that speak of validity whatever their column is called.
+_PLAIN = re.compile(r"(?i)(good|bad|uncertain)([\W_].*|(?-i:[A-Z][a-z].*))?|(in)?valid")
 _FILLERS = {"is", "flag", "flags", "code", "data", "value", "acquisition", "acq", "opc", "sample"}
 _GOOD = re.compile(r"good.*|valid|acquired|ok|fresh|pass(ed)?|gut")
 _BAD = re.compile(
@@ -65,6 +67,8 @@ class Flag:
             return (
                 False if failed or _BAD.fullmatch(word) else True if _GOOD.fullmatch(word) else None
             )
+        if cell == str(_OPC_GOOD) and self.sort == "quality" and len(self.table.sample) == 1:
+            self.opc = True  # the first line of a feed may not have shown it
         if self.opc and cell.isdecimal():
             return number >= _OPC_GOOD
         if self.sort in ("valid", "invalid") and number in (0, 1):
@@ -101,7 +105,7 @@ def find_flags(table: Table, columns: Collection[int], value: int | None = None)
     """The flags among `columns`. `value` is the column of values, if the table is long."""
     given = table.options.quality_column
     if given is None:
-        named = [i for i in columns if table.named and _HINT.search(table.headings[i])]
+        named = [i for i in columns if _may_be_flag(table, i, value is not None)]
     else:
         named = [table.position(name, "quality_column") for name in given]
     stems = {_stem(table.headings[i]): i for i in columns if i not in named} if named else {}
@@ -110,10 +114,12 @@ def find_flags(table: Table, columns: Collection[int], value: int | None = None)
         said = words(table.headings[i])
         sort = next((_SORTS[word] for word in reversed(said) if word in _SORTS), "")
         sort = sort or "status" * ("flag" in said)
-        stem = _stem(table.headings[i], _SORTS)
+        stem = _stem(table.headings[i], (*_SORTS, "q", "dq"))
+        if _CHECKED.fullmatch("".join(said)):
+            sort, stem = "valid", ()
+        elif not sort and not given:
+            sort, stem = "quality", stem if value is None else ()
         others = [column for column in columns if column not in named]
-        if not (sort or given):
-            continue
         if value is not None and (given or not stem):
             marks = [value]
         elif stem and stem in stems:
@@ -140,6 +146,16 @@ def find_flags(table: Table, columns: Collection[int], value: int | None = None)
         if not (flag.channel and numeric):
             flags.append(flag)
     return flags
+
+
+def _may_be_flag(table: Table, column: int, long: bool) -> bool:
+    said = words(table.headings[column]) if table.named else []
+    if _CHECKED.fullmatch("".join(said)) or {*_SORTS, "flag"}.intersection(said):
+        return True
+    if not (long or said[-1:] in (["q"], ["dq"])):
+        return False
+    cells = table.examples(column)
+    return bool(cells) and all(map(_PLAIN.fullmatch, cells))
 
 
 def _stem(name: str, also: Collection[str] = ()) -> tuple[str, ...]:

@@ -18,14 +18,13 @@ from incipient.io.tables.base import Findings
 from incipient.io.tables.typed import from_numpy
 from incipient.io.time.epochs import EPOCHS, UNIX_SECONDS, Origin
 from incipient.io.time.fields import CALENDAR, add_fields, field_of, has_date
-from incipient.io.time.names import is_timely, time_unit, words
+from incipient.io.time.names import is_fraction, is_timely, time_unit, words
 from incipient.io.time.stamps import DAY, NO_TIME, SECOND
 
 # The time starts within so many fields of the primary header. PUS puts about six before it.
 _FIRST_FIELDS = 10
 _SPANS = {"week": 7 * DAY, "day": DAY, "doy": DAY}
 _SPANS |= {name.removeprefix("elapsed-"): e.unit for name, e in EPOCHS.items() if "elapsed" in name}
-_FINE = re.compile(r"fine|sub(s|sec|secs|second|seconds)?$|subsec|frac")
 _COARSE = re.compile(r"coarse|(secs?|seconds?|time|timestamp|met|sclk|obt|cuc)$")
 _STEP = re.compile(
     r"(?i)(?:(\d+(?:\.\d+)?)[ -]?)?\b((?:milli|micro|nano)seconds?|[munµ]s(?:ec)?)\b"
@@ -46,11 +45,7 @@ class Part:
 
     def refines(self, above: "Part") -> bool:
         """A fraction that a calibrator has turned into seconds has the span of the whole."""
-        return self.span < above.span or (self.span == above.span and is_fraction(self.field))
-
-
-def is_fraction(field: Field) -> bool:
-    return bool(_FINE.search("".join(words(field.name))))
+        return self.span < above.span or (self.span == above.span and is_fraction(self.field.name))
 
 
 def time_parts(fields: Sequence[Field], within: int = _FIRST_FIELDS) -> list[Part]:
@@ -103,7 +98,7 @@ def _part(field: Field, above: Part | None, stated: str = "") -> Part | None:
         return Part(field, float(match[1] or 1) * _SPANS[unit])
     calibrated = field.type.encoding.default_calibrator is not None
     unit = time_unit(field.unit) or ("week" if field.unit.lower() in ("week", "weeks") else None)
-    if is_fraction(field) and (unit is None or (unit == "s" and not calibrated)):
+    if is_fraction(field.name) and (unit is None or (unit == "s" and not calibrated)):
         if above is None:
             return None
         if calibrated or "Float" in type(field.type.encoding).__name__:

@@ -13,13 +13,13 @@ from incipient.io.cells.channel import Channel, Column
 from incipient.io.layout.base import Piece
 from incipient.io.options import MOST_LABELS, option
 from incipient.io.packets.batches import Batch, sort_packets
-from incipient.io.packets.clock import PacketClock, Part, is_fraction, split_span, time_parts
+from incipient.io.packets.clock import PacketClock, Part, split_span, time_parts
 from incipient.io.packets.definition import HEADER_BITS, load_definition
 from incipient.io.packets.fields import Field
 from incipient.io.packets.framing import Framer, Frames
 from incipient.io.tables.base import Table
 from incipient.io.tables.typed import from_numpy
-from incipient.io.time.names import words
+from incipient.io.time.names import is_fraction, words
 from incipient.io.time.stamps import DAY, NO_TIME
 
 _FILLER = re.compile(r"(spare|reserved|pad|padding|filler)\d*")
@@ -219,6 +219,6 @@ def _not_measured(fields: list[Field], time: list[Part], guessed: bool) -> set[s
         elif not field.left_out and (parts := time_parts(fields[at : at + 8], within=1)):
             # Two durations in a row are no time, so its parts must share the start of a name.
             kin = len(parts) > 1 and len({part.field.name[:3] for part in parts}) == 1
-            if kin and (parts[0].span >= DAY or is_fraction(parts[1].field)):
+            if kin and (parts[0].span >= DAY or is_fraction(parts[1].field.name)):
                 names |= {part.field.name for part in parts}
     return names | {field.name for field in fields[-1:] if _CHECKSUM.search(field.name)}

@@ -54,7 +54,7 @@ def _filled(cells: list[str]) -> int:
     return next((len(cells) - i for i, cell in enumerate(reversed(cells)) if cell), 0)
 
 
-def _is_annotation(cells: list[str]) -> bool:
+def is_annotation(cells: list[str]) -> bool:
     """Whether a row gives units or types."""
     said = [cell for cell in cells if spell(cell).kind is not Kind.MISSING]
     known = sum(bool(is_unit(c) or _TYPE_NAME.fullmatch(c) or _unbracketed(c) != c) for c in said)
@@ -143,7 +143,7 @@ class _Head:
             timed = any(time_rank(cell) == CERTAIN for cell in cells)
             if widest and (timed or (at == len(rows) - 1 and not self.kinds)):
                 return True
-            if not _is_annotation(cells):
+            if not is_annotation(cells):
                 break
         return False
 
@@ -207,6 +207,8 @@ class _Head:
             rank == CERTAIN or (rank > 0 and self.clock is not None)
         ):
             return True
+        if set(self.kinds) == {0} and not cells[0]:  # pandas' index, beside nothing but labels
+            return all(spell(cell).kind is Kind.WORD for cell in cells[1:])
         values, words = self._count(cells)
         return words > values or (not self.kinds and any(cells))
 
@@ -229,7 +231,7 @@ class _Head:
                 fits &= not stack or len(cells) >= self.filled - 1
             if fits and self._is_heading(cells):
                 stack[at] = cells
-            elif stack and not comment and not _is_annotation(cells):
+            elif stack and not comment and not is_annotation(cells):
                 break
 
         def merit(at: int) -> tuple[object, ...]:
@@ -238,7 +240,7 @@ class _Head:
                 _filled(cells) >= self.filled,
                 # Statistics above the table are wider, and do not name the time.
                 _filled(cells) <= self.width and time_rank(self._time_cell(cells)) == CERTAIN,
-                at == min(stack) or not _is_annotation(cells),
+                at == min(stack) or not is_annotation(cells),
                 not self._is_comment(at),
                 self.separator in self.rows[at],
                 time_rank(self._time_cell(cells)) > 0,
@@ -307,7 +309,7 @@ class _Head:
         while start < first:
             cells = self._names(start)
             values, words = self._count(cells)
-            annotation = _is_annotation(cells) and not self._is_stamped(cells) and not values
+            annotation = is_annotation(cells) and not self._is_stamped(cells) and not values
             typed = all(_TYPE_NAME.fullmatch(cell) for cell in cells if cell)
             if annotation and not typed and units < 0 and options.units_line is None:
                 units = start
@@ -317,6 +319,7 @@ class _Head:
             )
             described = timed and words and not values and len(set(cells)) > 1
             described = described and not re.match(r"\W*\d", self._time_cell(cells))
+            described = described or (timed and bool(SUMMARY.match(self._time_cell(cells))))
             if not (
                 annotation or described or ruled or self._is_comment(start) or options.data_line
             ):

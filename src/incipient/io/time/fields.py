@@ -22,14 +22,14 @@ _WORDS = {
         "month": "month mon mo mm monat",
         "day": "day dd dy dom tag",
         "doy": "doy yday jday ddd dayofyear julianday",
-        "week": "week wk wn weeknumber gpsweek",
+        "week": "week wk wn weeknumber gpsweek gwk",
         "hhmm": "hhmm hourminute",
         "hhmmss": "hhmmss",
         "h": "hour hours hr hh h stunde",
         "min": "minute minutes min mn mi",
         "s": "second seconds sec secs ss s sekunde sod secondofday secondsofday tow sow gpstow "
         "timeofweek secondofweek secondsofweek weekseconds gpsseconds",
-        "ms": "ms msec msecs millis millisec millisecond milliseconds itow",
+        "ms": "ms msec msecs millis millisec millisecond milliseconds itow gms",
         "us": "us usec usecs micros microsec microsecond microseconds",
         "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
     }.items()
@@ -77,7 +77,9 @@ def named_fields(table: Table, columns: Iterable[int]) -> list[Fields]:
         if field == "day" and "month" not in fields and "year" in fields:
             later = (field_of(name) for name in table.headings[i:])
             field = "day" if (named[0], "month") in later else "doy"
-        if counts and min(counts) >= 0 and max(counts) <= _HIGHEST.get(field, np.inf):
+        # Beside seconds, microseconds that run past a million are a clock of their own.
+        within = {"s", "ms"}.intersection(fields) - {field} and FRACTIONS.get(field)
+        if counts and min(counts) >= 0 and max(counts) <= (within or _HIGHEST.get(field, np.inf)):
             fields.setdefault(field, i)
     return [_connected(fields) for fields in owners.values() if fields]
 
@@ -89,6 +91,8 @@ def _connected(fields: Fields) -> Fields:
         kept.pop("min", None)
     elif "min" not in kept:
         kept = {field: i for field, i in kept.items() if field not in ("s", *FRACTIONS)}
+    if (whole := kept.get("s", kept.get("ms"))) is not None:
+        kept = {field: i for field, i in kept.items() if field not in FRACTIONS or i >= whole}
     if "year" in kept:
         kept.pop("week", None)
     if "month" in kept and "day" in kept:

@@ -29,6 +29,7 @@ from incipient.io.time.names import (
     CERTAIN,
     POSSIBLE,
     SECONDARY,
+    is_fraction,
     is_numbered_time,
     is_since_boot,
     is_timely,
@@ -252,6 +253,11 @@ def other_times(table: Table, clock: Clock | None, columns: Collection[int]) -> 
         }
         for fields in filter(has_date, named_fields(table, columns)):
             times |= set(fields.values())
+        if (after := max(clock.columns) + 1) in columns and is_fraction(table.names[after]):
+            times.add(after)
+            table.findings.remark(
+                f"{table.names[after]!r} was left out of the time, as its unit is not known"
+            )
     ticks = None
     for i in set(columns) - times:
         timely = table.named and is_timely(table.names[i]) and not is_since_boot(table.names[i])
@@ -330,6 +336,11 @@ def _counted(table: Table, columns: list[int], least: int) -> list[int]:
         if i in ranks and (
             not names[i] or (table.spelled and not table.named) or i in table.index_columns
         ):
+            ranks[i] = max(ranks[i], POSSIBLE)
+    # Without a header the name of the series may come first, and stamps of digits need no name.
+    led = table.spelled and not table.named and table.is_text(0)
+    for i in ranks if led else ranks.keys() & {0}:
+        if led or "stamp" in words(names[i]) or "%M" in (compact_pattern(table, i) or ""):
             ranks[i] = max(ranks[i], POSSIBLE)
     ranked = [i for i in ranks if ranks[i] >= least and table.examples(i)]
     for i in sorted(ranked, key=lambda i: (-ranks[i], not unix_format(middle(table, i)))):

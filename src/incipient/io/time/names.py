@@ -28,6 +28,7 @@ _QUALIFIER = re.compile(
     r"stamp|generation|gen|packet|sample|local|gps|tai|iso|spacecraft|sc|on|board|onboard|mission|"
     r"relative|rel|sim|simulation|posix|in|since|start|of|day|j2000|8601|t|boot|reset"
 )
+_FRACTION = re.compile(r"(fine(time)?|subs?|subsec(ond)?s?|frac(tion)?(al)?(sec(ond)?s?)?)$")
 _SHORT = re.compile("ts")
 _OTHER_TIME = re.compile(
     r"start|stop|end|rece(ption|ived?|ipt)|rx|recv|ert|ingest\w*|created|updated|ground"
@@ -60,6 +61,11 @@ def time_rank(name: str) -> int:
 
 def is_numbered_time(name: str) -> bool:
     return bool(re.match(r"(?i)(time(stamp)?|zeit)[ _]?\d+\b", name))
+
+
+def is_fraction(name: str) -> bool:
+    """Whether a name is that of the part of a time below the second, as "obt_fine" is."""
+    return bool(_FRACTION.search("".join(words(name))))
 
 
 def is_since_boot(name: str) -> bool:
