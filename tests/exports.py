@@ -43,6 +43,12 @@ EXPORTS = {
     "a key beside values": Export("time,sat,x", "{iso},a,{v}\n{iso},b,{t}", ("a.x", "b.x")),
     "units in a column": Export("time,name,value,unit", "{iso},vbat,{v},V\n{iso},temp,{t},C"),
     "valid": Export("time,vbat,vbat_valid,temp", "{iso},{v},{ok},{t}", invalid=[0], warning=BAD),
+    "valid, with points": Export(
+        "time,vbat,temp,valid", "{iso},{v},{t},{ok}.0", invalid=[0, 1], warning=BAD
+    ),
+    "fields backwards": Export(
+        "vbat,temp,second,minute,hour,day,month,year", "{v},{t},{stamp:%S,%M,%H,%d,%m,%Y}"
+    ),
     "q": Export("time,vbat,temp,temp_q", "{iso},{v},{t},{q}", invalid=[1], warning=BAD),
     "checksum": Export("time,vbat,temp,crc_ok", "{iso},{v},{t},{ok}", invalid=[0, 1], warning=BAD),
     "OPC": Export(

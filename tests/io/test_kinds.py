@@ -26,3 +26,11 @@ def test_each_gives_the_same_values(write, kind):
 def test_one_value_a_row_without_times(read):
     with pytest.warns(inc.InputWarning, match="named in 'name'"):
         read("name,value\n" + "vbat,7.4\ntemp,3\n" * 5)
+
+
+def test_a_count_of_time_with_its_thousands_grouped(read):
+    with pytest.warns(inc.InputWarning, match="group thousands"):
+        week = read('gps_week,gps_tow,v\n"2,306","294,801",7.41\n"2,306","294,811",7.42\n')
+    assert_array_equal(week.time, TIME[:2])
+    assert_array_equal(read("time;v\n1 710 928 383;7,41\n1 710 928 393;7,42\n").time, TIME[:2])
+    assert np.diff(read("time [s];v\n1,250;7,41\n1,500;7,42\n").time) == np.timedelta64(250, "ms")

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from incipient._types import Floats, Ints
+from incipient._types import Ints
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError, check_one_series
 from incipient.errors import InputError
+from incipient.io.merge import settle
 from incipient.io.options import option
 
 Chunks = Generator[Rows, None, None]
@@ -99,19 +100,19 @@ def _merge(taken: list[tuple[_Open, Rows]], width: int, log: Log) -> Rows:
         time, places = stamps[order], np.argsort(order)
     else:
         time, places = np.unique(stamps, return_inverse=True)
-    values = np.full((len(time), width), np.nan)
-    for file, rows in taken:
-        cells, places = np.ix_(places[: rows.size], file.columns), places[rows.size :]
-        values[cells] = _settled(values[cells], rows.values, file.source, log)
-    return Rows(values, time)
-
-
-def _settled(earlier: Floats, later: Floats, source: Source, log: Log) -> Floats:
-    """Of two values for one time, the one that the setting `conflicts` keeps."""
-    rule, had, has = source.keywords.get("conflicts"), np.isfinite(earlier), np.isfinite(later)
-    if (had & has & (earlier != later)).any():
-        clash = f"{source.path} has values that conflict with others for the same time"
+    ends = np.cumsum([rows.size for _, rows in taken])
+    cells = [
+        (own[:, None] * width + file.columns).ravel()
+        for own, (file, _) in zip(np.split(places, ends[:-1]), taken, strict=True)
+    ]
+    given = np.concatenate([rows.values.ravel() for _, rows in taken])
+    where = np.concatenate(cells)
+    values, lost = settle(where, given, len(time) * width, rule)
+    if lost.size:
+        rival = np.flatnonzero((where == where[lost[0]]) & np.isfinite(given))[-1]
+        file = taken[np.searchsorted(np.cumsum(list(map(len, cells))), rival, "right")][0]
+        clash = f"{file.source.path} has values that conflict with others for the same time"
         if rule == "error":
             raise InputError(f"{clash}; set {option('conflicts')} to 'first', 'last' or 'keep'")
         log.warnings[f"{clash}; the {rule or 'last'} given was kept"] = None
-    return np.where(had if rule == "first" else ~has, earlier, later)
+    return Rows(values.reshape(-1, width), time)

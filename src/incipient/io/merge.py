@@ -139,20 +139,14 @@ class Merger:
         return merged, placed
 
     def _merge(self, name: str, parts: dict[int, Floats], placed: list[Ints], time: Ints) -> Floats:
-        merged = np.full(len(time), np.nan)
         if not parts:
-            return merged
+            return np.full(len(time), np.nan)
         values = np.concatenate(list(parts.values()))
         rows = np.concatenate([placed[at] for at in parts])
-        present = np.isfinite(values)
-        if not present.all():
-            values, rows = values[present], rows[present]
-        step = -1 if self.options.conflicts == "first" else 1
-        values, rows = values[::step].copy(), rows[::step].copy()
-        merged[rows] = values  # of several for one row, the last stays
-        if (lost := np.flatnonzero(merged[rows] != values)).size:
-            row = rows[lost[0]]
-            self.findings.mixed |= len(lost) >= max(2, MIXED_SHARE * len(values))
+        merged, lost = settle(rows, values, len(time), self.options.conflicts)
+        if lost.size:
+            row, step = rows[lost[0]], -1 if self.options.conflicts == "first" else 1
+            self.findings.mixed |= len(lost) >= max(2, MIXED_SHARE * np.isfinite(values).sum())
             self._report(name, time[row], (values[lost[0]], merged[row])[::step], len(lost))
         return merged
 
@@ -168,6 +162,18 @@ class Merger:
         message = "{count} value(s) conflict with another for the same time, as {example}; "
         message += f"the {kept} was kept" + ("" if self.options.conflicts else f" ({advice})")
         self.findings.trouble(message, count, example)
+
+
+def settle(places: Ints, values: Floats, size: int, rule: str | None) -> tuple[Floats, Ints]:
+    """One value for each of `size` places, and the indices of the values that lost to another.
+
+    A missing value never displaces one. Of the others the last stays, unless `rule` is "first".
+    """
+    order = np.flatnonzero(np.isfinite(values))[:: -1 if rule == "first" else 1]
+    places, values = places[order], values[order]
+    merged = np.full(size, np.nan)
+    merged[places] = values
+    return merged, order[merged[places] != values]
 
 
 def _spread(pieces: Sequence[Piece], placed: list[Ints], times: int) -> Ints:

@@ -55,7 +55,7 @@ class Flag:
 
     def verdict(self, cell: str) -> bool | None:
         """Whether a cell means valid; None if it is empty or not understood."""
-        cell, options = trim(cell), self.table.options
+        cell, options = _whole(trim(cell)), self.table.options
         if spell(cell).kind is Kind.MISSING and cell.lower() != "missing":
             return None
         if options.good_quality:
@@ -134,7 +134,7 @@ def find_flags(table: Table, columns: Collection[int], value: int | None = None)
         flag = Flag(
             table, i, marks, "quality" if given and sort in ("", "status") else sort, beside
         )
-        cells = set(filter(None, table.texts(i)))
+        cells = set(map(_whole, filter(None, table.texts(i))))
         flag.opc = sort == "quality" and str(_OPC_GOOD) in cells and len(cells) <= 8
         flag.opc &= all(cell.isdecimal() and int(cell[:9]) in _OPC_CODES for cell in cells)
         understood = bool(cells) and all(flag.verdict(cell) is not None for cell in cells)
@@ -156,6 +156,11 @@ def _may_be_flag(table: Table, column: int, long: bool) -> bool:
         return False
     cells = table.examples(column)
     return bool(cells) and all(map(_PLAIN.fullmatch, cells))
+
+
+def _whole(cell: str) -> str:
+    """1 for 1.0, as a column with blanks in it is often written."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
 
 
 def _stem(name: str, also: Collection[str] = ()) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from incipient.io.options import option
 from incipient.io.tables.base import Block, Table, as_text, quoted
 from incipient.io.time.counts import guess_format, middle
 from incipient.io.time.epochs import EPOCHS, Origin, parse_counts, split_count, unix_format
-from incipient.io.time.fields import Fields, add_fields, has_date, numbers
+from incipient.io.time.fields import Fields, add_fields, grouping_mark, has_date, numbers
 from incipient.io.time.names import time_unit
 from incipient.io.time.stamps import NO_TIME, SECOND, match_stamp, parse_stamps
 from incipient.io.time.zones import LocalClock
@@ -41,6 +41,13 @@ class Clock:
         self._local = LocalClock(options.timezone) if options.timezone else None
         self._name = " and ".join(repr(table.names[i]) for i in columns if table.names[i])
         self._name = self._name if table.named and self._name else f"column {columns[0] + 1}"
+        self._grouped = {i: mark for i in columns if (mark := grouping_mark(table, i))}
+        for i, mark in self._grouped.items():
+            if mark in ".," and not (options.thousands or options.decimal):
+                table.findings.remark(
+                    f"the {mark!r} in {table.names[i]!r} was taken to group thousands, as other "
+                    f"cells have another decimal mark; set {option('thousands')} to confirm it"
+                )
         told = [self._study_main()] if main else []
         if self._fields:
             told.append(self._study_fields())
@@ -172,6 +179,11 @@ class Clock:
 
     def read(self, block: Block) -> Ints:
         """Nanoseconds since 1970 in UTC for each row, or `NO_TIME`."""
+        for i, mark in self._grouped.items():
+            import pyarrow.compute as pc
+
+            plain = pc.replace_substring(as_text(block.columns[i]), mark, "")
+            block = Block(block.columns | {i: plain}, block.lines)
         ticks, local = self._read_main(block) if self._main else (None, np.zeros(len(block), bool))
         if self._fields or ticks is None:
             ticks = add_fields(ticks, {name: block.columns[i] for name, i in self._fields.items()})

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from incipient._types import Ints
+from incipient.io.cells.spelling import Marks, spell
 from incipient.io.tables.base import Table
 from incipient.io.time.epochs import EPOCHS, Origin, parse_counts, split_count
 from incipient.io.time.names import subject, time_unit, words
@@ -38,6 +39,7 @@ _WORDS = {
 CALENDAR = ("year", "month", "day", "h", "min", "s", "ms")
 FRACTIONS = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 _HIGHEST = {"year": 2200, "month": 12, "day": 31, "doy": 366.999, "week": 9999, "h": 24, "min": 60}
+_GROUPED = re.compile(r"[1-9]\d{0,2}([., '\u00a0\u202f])\d{3}(?:\1\d{3})*")
 _WEEK = 7 * DAY
 
 
@@ -57,9 +59,24 @@ def field_of(name: str) -> tuple[str, str] | None:
     return None
 
 
+def grouping_mark(table: Table, column: int) -> str:
+    """The mark between the thousands of a count, as in 604,700 beside 7.41; "" for none."""
+    cells = table.examples(column)
+    if not table.spelled or not all(_GROUPED.fullmatch(c) or c.isdecimal() for c in cells):
+        return ""
+    matches = [_GROUPED.fullmatch(c) for c in table.texts(column) if c and not c.isdecimal()]
+    if not matches or not all(matches) or not (first := matches[0]):
+        return ""
+    marks = Marks(table.options.decimal, table.options.thousands)
+    spelled = (spell(cell).marked for i in range(len(table.names)) for cell in table.examples(i))
+    marks.learn((digits, 1) for digits in spelled if digits)
+    return first[1] if first[1] not in ".," or marks.decimal not in (None, first[1]) else ""
+
+
 def numbers(table: Table, column: int) -> list[float]:
     """The first numbers of a column; none unless most cells are numbers."""
-    cells = table.examples(column)
+    cells, mark = table.examples(column), grouping_mark(table, column)
+    cells = [cell.replace(mark, "") for cell in cells] if mark else cells
     counts = [count[0] for count in map(split_count, cells) if count]
     return counts if 2 * len(counts) >= len(cells) else []
 
@@ -71,7 +88,7 @@ def named_fields(table: Table, columns: Iterable[int]) -> list[Fields]:
         if not (named := field_of(table.headings[i])):
             continue
         fields, field = owners.setdefault(named[0], {}), named[1]
-        if field == "month" and "h" in fields:  # MM and mm
+        if words(table.headings[i])[-1] == "mm" and "h" in fields:  # MM and mm
             field = "min"
         counts = numbers(table, i)
         if field == "day" and "month" not in fields and "year" in fields:
