@@ -211,25 +211,27 @@ def test_an_event_raises_escalates_and_ends_an_alarm(
     assert [event.severity for event in own] == ["WATCH", "DISTRESS", "INFO"]
 
 
-def test_events_that_yamcs_loses_are_kept_until_it_takes_them(
+def test_events_that_yamcs_loses_are_inserted_or_kept(
     server, detector, watch, source, start, caplog
 ):
-    """This user may not write to the archive's table."""
+    """Only the first monitor may write to the archive's table. The other has to wait."""
     server.client.send_event(INSTANCE, "Any event before the restart sets off the fault.")
     server.restart_instance()
-    client = YamcsClient(
-        server.address, credentials=BasicAuthCredentials("poster", "poster-password")
-    )
-    rows = simulated(start, 320, FAULT)
-    with watch(client=client) as watcher:
-        record(server, rows)
+    login = BasicAuthCredentials("poster", "poster-password")
+    rows, other = simulated(start, 320, FAULT), "the poster's"
+    expected = as_posted([n for n in undisturbed(detector, rows) if n.state != "escalated"])
+    client = YamcsClient(server.address, credentials=login)
+    with YamcsMonitor(detector, client, INSTANCE, source=other) as waiting:
+        with watch() as watcher:
+            play(server, watcher, rows)
         wait_until(lambda: "restart the whole server" in caplog.text)
-        assert watcher.counts["unsent"] and not posted(server, source)
+        assert waiting.counts["unsent"] and not posted(server, other)
+        assert ids_and_states(posted(server, source)) == expected
         server.kill()
         server.start()
-        settle(watcher, len(rows))
-    expected = [notice for notice in undisturbed(detector, rows) if notice.state != "escalated"]
-    assert ids_and_states(posted(server, source)) == as_posted(expected)
+        settle(waiting, len(rows))
+    assert ids_and_states(posted(server, other)) == expected
+    assert ids_and_states(posted(server, source)) == expected
 
 
 def test_an_expected_event_raises_no_alarm(server, watch, source, start, dictated):

@@ -59,8 +59,9 @@ def insert_event(connection: Connection, source: str, event: dict[str, Any]) -> 
     where = f"gentime = {times[0]} and seqNum = {number}"
     if re.fullmatch(r"[\w ./-]+", source):  # other text is kept out of the statement
         where += f" and source = '{source}'"
-    statement = f"insert into events_realtime select * from events where {where}"
-    list(connection.archive.execute_sql(statement))
+    # A loaded row is in no write-ahead log, so a crash would lose it if it were not written again.
+    for action in ("upsert into events", "insert into events_realtime"):
+        list(connection.archive.execute_sql(f"{action} select * from events where {where}"))
 
 
 def _instant(time: datetime, leaps: list[dict[str, Any]]) -> int:
