@@ -101,3 +101,9 @@ def test_blocks_and_packing_change_nothing(decode, write, small_blocks, monkeypa
 def test_noise_is_refused(decode):
     with pytest.raises(inc.InputError, match="has no packet that"):
         decode([np.random.default_rng(0).bytes(3 << 20)], MISSION)
+
+
+def test_a_cut_among_headers_without_flags_or_counts(decode):
+    packets = [struct.pack(">HHH", 1, 0, 8) + one[6:] for one in PACKETS if one[1] == 1]
+    telemetry, _ = decode([*packets[:20], packets[20][:9], *packets[21:]], MISSION)
+    assert_same(telemetry, decode(packets[:20] + packets[21:], MISSION)[0])

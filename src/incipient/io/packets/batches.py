@@ -41,6 +41,9 @@ class Batch:
     name: str = ""
     stopped_at: str = ""  # a field whose size is not known
 
+    def __post_init__(self) -> None:
+        self._states: dict[tuple[str, ...], tuple[list[SpacePacket], Ints]] = {}
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -90,6 +93,7 @@ class Batch:
                 field, base, 0, None if before.present is None else present | before.present
             )
         self.places[field.name] = place
+        self._states.clear()
         if field.bits is not None and present is None:
             self.offset += field.bits
         elif field.bits is not None:
@@ -181,7 +185,7 @@ class Batch:
 
         def holds(packet: SpacePacket) -> bool:
             if own in packet:
-                raw = packet[own].raw_value
+                raw, packet = packet[own].raw_value, SpacePacket(packet)
                 packet[own] = (
                     common.IntParameter if isinstance(raw, int) else common.FloatParameter
                 )(raw)
@@ -191,23 +195,30 @@ class Batch:
 
     def _for_each(self, needs: tuple[str, ...], ask: Callable[..., Any], failed: float) -> Floats:
         """The library's answer for each packet, asked once for each state of the fields `needs`."""
+        if needs not in self._states:
+            self._states[needs] = self._tell_apart(needs)
+        packets, states = self._states[needs]
+        answers = np.full(len(packets), failed, np.float64)
+        for state, packet in enumerate(packets):
+            with suppress(*_LIBRARY_ERRORS):
+                answers[state] = ask(packet)
+        return answers[states]
+
+    def _tell_apart(self, needs: tuple[str, ...]) -> tuple[list[SpacePacket], Ints]:
+        """An example of each state of some fields, and the state of each packet."""
         names = [name for name in needs if name in self.places and self.places[name].field.type]
         states = np.zeros(len(self), np.int64)
         depend = (need for name in names for need in (name, *self.places[name].field.needs))
         for name in dict.fromkeys(need for need in depend if need in self.places):
             field, _, _, present = self.places[name]
-            if field.type is not None:
+            if field.type is not None and len(self) > 1:
                 cells = self.raw(name) if field.is_number else self.labels(name)[1]
                 codes = np.unique(cells, return_inverse=True)[1] + 1
                 codes = codes if present is None else codes * present
                 states = np.unique(states * (len(self) + 1) + codes, return_inverse=True)[1]
         rows = np.zeros(states.max(initial=-1) + 1, np.int64)
         rows[states] = np.arange(len(self))
-        answers = np.full(len(rows), failed, np.float64)
-        for state, row in enumerate(rows.tolist()):
-            with suppress(*_LIBRARY_ERRORS):
-                answers[state] = ask(self._packet(names, row))
-        return answers[states]
+        return [self._packet(names, row) for row in rows.tolist()], states
 
 
 class _Truth(common.IntParameter):

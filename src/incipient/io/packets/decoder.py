@@ -19,10 +19,11 @@ from incipient.io.packets.fields import Field
 from incipient.io.packets.framing import Framer, Frames
 from incipient.io.tables.base import Table
 from incipient.io.tables.typed import from_numpy
-from incipient.io.time.names import is_fraction, words
+from incipient.io.time.names import is_fraction
 from incipient.io.time.stamps import DAY, NO_TIME
 
-_FILLER = re.compile(r"(spare|reserved|pad|padding|filler)\d*")
+_FILLER = re.compile(r"(?i)(spare|(?<![a-z])(reserved|pad|padding|filler))[\W\d_]*$")
+_TIMELY = re.compile(r"(?i)day|doy|week|year|coarse|sec|time|met|sclk|obt")
 _CHECKSUM = re.compile(r"(?i)(checksum|cksum|chksum|crc(16|32)?|pec)$")
 
 
@@ -46,7 +47,8 @@ class _Plan:
 class Decoder:
     """Gives a piece for each type of packet. Its `lines` are places in the stream."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, *, times_only: bool = False) -> None:
+        self._times_only = times_only
         self._table, self._options, self._findings = table, table.options, table.findings
         self._definition = definition = load_definition(Path(table.options.xtce or ""))
         self._framer = Framer(definition.sizes)
@@ -120,7 +122,8 @@ class Decoder:
         if not len(batch):
             return None
         self.counts[batch.name] = self.counts.get(batch.name, 0) + len(batch)
-        columns = {field.name: self._column(batch, field) for field in plan.channels}
+        fields = [] if self._times_only else plan.channels
+        columns = {field.name: self._column(batch, field) for field in fields}
         return Piece(len(batch), time, columns, batch.name, places())
 
     def _plan(self, batch: Batch) -> _Plan:
@@ -200,10 +203,6 @@ class Decoder:
         return Column(table[codes], channel, coded=True)
 
 
-def _last_word(name: str) -> str:
-    return next((word for word in reversed(words(name)) if not word.isdecimal()), "")
-
-
 def _not_measured(fields: list[Field], time: list[Part], guessed: bool) -> set[str]:
     """The secondary header before the time, further times, filler and the closing checksum."""
     first = fields.index(time[0].field) if time and guessed else 0
@@ -214,9 +213,10 @@ def _not_measured(fields: list[Field], time: list[Part], guessed: bool) -> set[s
     )
     names = {field.name for field in header}
     for at, field in enumerate(fields):
-        if field.is_date or _FILLER.fullmatch(_last_word(field.name)):
+        if field.is_date or _FILLER.search(field.name):
             names.add(field.name)
-        elif not field.left_out and (parts := time_parts(fields[at : at + 8], within=1)):
+        elif _TIMELY.search(f"{field.name} {field.unit}"):
+            parts = time_parts(fields[at : at + 8], within=1)
             # Two durations in a row are no time, so its parts must share the start of a name.
             kin = len(parts) > 1 and len({part.field.name[:3] for part in parts}) == 1
             if kin and (parts[0].span >= DAY or is_fraction(parts[1].field.name)):

@@ -141,6 +141,7 @@ class _Reader:
                 bits = location.findtext("FixedValue")
                 lost = Field(element.get("parameterRef", element.tag), None, left_out=UNDECODED)
                 known = bits and reference in ("previousEntry", "containerStart", "containerEnd")
+                known = known and abs(int(bits)) < 2**32
                 own = [Seek(int(bits), reference), *own] if known else [lost]
             if (condition := element.find("IncludeCondition")) is not None:
                 own = [Group(own, self._test(condition, path))]

@@ -18,6 +18,7 @@ BLOB, ARRAY, UNDECODED = "binary", "large arrays", "in an encoding that is not s
 _ENCODINGS = [f"{kind}DataEncoding" for kind in ("String", "Integer", "Float", "Binary")]
 _DEFAULT_BITS = {"IntegerDataEncoding": "8", "FloatDataEncoding": "32"}
 _DEEPEST = 16
+_MOST_BITS = 8 << 16  # of a packet's data
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def _passed_over(
     each = sum(one.bits or 0 for one in members)
     source = None if end is None else end.find("DynamicValue/ParameterInstanceRef")
     if end is None or source is None:
-        return Field("", each * count or None, left_out=ARRAY)
+        return Field("", min(each * count, _MOST_BITS + 8) or None, left_out=ARRAY)
     line = end.find("DynamicValue/LinearAdjustment")
     slope, intercept = (
         float(({} if line is None else line).get(key, usual))
@@ -169,7 +170,7 @@ def _scalar(element: Element) -> Field:
         uncalibrated = True
     stated = encoding.get("sizeInBits") or encoding.findtext("SizeInBits//FixedValue")
     bits = int(stated) if stated else None
-    if bits is not None and bits < 0:
+    if bits is not None and not 0 <= bits <= _MOST_BITS:
         raise ValueError(f"the type {element.get('name')!r} has {bits} bits")
     try:
         with warnings.catch_warnings():

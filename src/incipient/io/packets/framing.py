@@ -97,7 +97,7 @@ class Framer:
         complete = end + HEADER_BYTES <= size or final or (quiet and end == size)
         if firm and not complete:
             return at
-        sound = complete and (end == size or self._is_firm(end))
+        sound = complete and (end == size or self._is_firm(end) or self._is_usual(end))
         if not (firm and sound) and (inner := self._next(at + 1, end, sound)) is not None:
             self._lose(at, inner, frames)
             return inner
@@ -181,6 +181,13 @@ class Framer:
         sizes = self._sizes.get(word & _APID)
         return bool(sizes and min(sizes) <= length + 7)
 
+    def _is_usual(self, at: int) -> bool:
+        """Whether a packet with this first word and length was taken before."""
+        if at + HEADER_BYTES > len(self._data):
+            return False
+        word, _, length = _HEADER(self._data, at)
+        return word << 16 | length in self._shapes
+
     def _is_firm(self, at: int) -> bool:
         """Whether chance can hardly have made this header: its length or its count is expected."""
         if at + HEADER_BYTES > len(self._data) or not self._is_header(at):
@@ -199,6 +206,8 @@ class Framer:
         fits = self._is_named(at) or length + 7 in self._sizes.get(None, ())
         if not self._is_header(at) or not (fits or 0 in self._sizes.get(None, ())):
             return False
+        if self._is_usual(at) and self._is_usual(end):
+            return True
         for after in range(end, min(end + _LONGEST_PREFIX, len(data) - HEADER_BYTES) + 1):
             other, later, _ = _HEADER(data, after)
             if (other == word and _follows(count, later, 1)) or (

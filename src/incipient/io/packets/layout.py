@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from itertools import islice
 
 import numpy as np
 
@@ -28,8 +29,10 @@ class PacketLayout(Layout):
         self._latest: dict[str | None, int] = {}
         del table.findings.facts["time"]
         with table.findings.muted(), closing(self._decoded(_HEAD_BYTES)) as blocks:
-            head = next((pieces for pieces in blocks if pieces), [])
-        times = [int(piece.time.min()) for piece in head if piece.time is not None]
+            times: list[int] = []
+            for pieces in islice(filter(None, blocks), 2):
+                if times := [int(piece.time.min()) for piece in pieces if piece.time is not None]:
+                    break
         self._first = min(times, default=None)
         self._relative = self._decoder.clock.relative if times else None
         table.findings.facts.setdefault("time", "none")
@@ -47,7 +50,7 @@ class PacketLayout(Layout):
 
     def _decoded(self, first: int | None = None) -> Generator[list[Piece], None, None]:
         table = self.table
-        decoder = self._decoder = Decoder(table)
+        decoder = self._decoder = Decoder(table, times_only=first is not None)
         table.names, self.offered, self.families = decoder.names, decoder.offered, decoder.families
         lost: dict[str, Loss] = {}
         stray = 0
