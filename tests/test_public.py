@@ -18,7 +18,7 @@ LAYERS = [
     {"live"},
     {"detectors", "segments", "evaluation"},
     {"report"},
-    {"archives", "integrations"},
+    {"archives", "integrations", "trend"},
     {"cli"},
 ]
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from incipient import report as report
     from incipient import segments as segments
     from incipient import simulate as simulate
+    from incipient import trend as trend
     from incipient.archives.fleet import score_fleet as score_fleet
     from incipient.archives.scoring import score_files as score_files
     from incipient.archives.summary import Summary as Summary
@@ -42,6 +43,8 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from incipient.store import load as load
     from incipient.telemetry.cleaning import Cleaning as Cleaning
     from incipient.telemetry.series import Telemetry as Telemetry
+    from incipient.trend.analysis import trends as trends
+    from incipient.trend.result import Trend as Trend
 
 __version__ = "0.1.0"
 
@@ -67,9 +70,11 @@ _HOMES = {
         "archives.scoring.score_files",
         "archives.fleet.score_fleet",
         "archives.summary.Summary",
+        "trend.analysis.trends",
+        "trend.result.Trend",
     )
 }
-_PACKAGES = ("evaluation", "integrations", "report", "segments", "simulate")
+_PACKAGES = ("evaluation", "integrations", "report", "segments", "simulate", "trend")
 
 __all__ = ["InputError", "InputWarning"]
 __all__ += sorted(_HOMES)

@@ -20,6 +20,7 @@ _COMMANDS = {
     "score": "Score telemetry files against a model.",
     "watch": "Score a live feed on standard input.",
     "yamcs": "Learn from a Yamcs server's archive, and watch its telemetry.",
+    "trend": "Say which channels drift, and when each will reach its limits.",
     "evaluate": "Compare a model's alarms with labels.",
     "train": "Train a classifier on labelled segments.",
     "classify": "Classify segments with a trained classifier.",

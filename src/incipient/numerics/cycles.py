@@ -18,7 +18,7 @@ _FEWEST_VALUES = 24
 _MOST_HARMONICS = 12
 _MOST_CYCLES, _MOST_TRIES = 4, 7
 # A period must be seen this often, unless the calendar suggests it.
-_FEWEST_REPEATS, _FEWEST_CALENDAR_REPEATS = 3.0, 1.85
+_FEWEST_REPEATS, FEWEST_CALENDAR_REPEATS = 3.0, 1.85
 # The chance that noise alone passes the test of one period.
 _FALSE_CYCLE = 1e-3
 # A cycle is fitted on so many of the latest bins, each this share of its period or one sample wide.
@@ -151,7 +151,9 @@ class _Search:
             )
             frequency /= order
             tried.append(frequency)
-            period = next((p for p in known if abs(frequency - 1 / p) * self.span < 0.15), None)
+            # The periodogram places a line to a fraction of one repeat over the history.
+            slack = np.clip(0.02 * frequency * self.span, 0.15, 0.4) / self.span
+            period = next((p for p in known if abs(frequency - 1 / p) < slack), None)
             cycle = _fit(self.times, self.residual, period or 1 / frequency, self.step)
             if cycle and cycle.amplitude > self.least_amplitude:
                 self.cycles.append(cycle)
@@ -160,7 +162,7 @@ class _Search:
     def try_calendar(self, period: float) -> None:
         """Test a known period, which takes the place of any cycles that are its harmonics."""
         repeats = self.span / period
-        if repeats < _FEWEST_CALENDAR_REPEATS or any(
+        if repeats < FEWEST_CALENDAR_REPEATS or any(
             abs(cycle.period / period - 1) < _LINE_WIDTH + 0.5 / repeats for cycle in self.cycles
         ):
             return
@@ -173,8 +175,14 @@ class _Search:
         values = self.residual + sum(part(self.times) for part in parts)
         cycle = _fit(self.times, values, period, self.step)
         if cycle and math.gcd(*cycle.orders) == 1 and cycle.amplitude > self.least_amplitude:
-            self.cycles = [other for other in self.cycles if other not in parts] + [cycle]
             self.residual = values - cycle(self.times)
+            others = [other for other in self.cycles if other not in parts]
+            self.cycles = [cycle]
+            self.cycles += [
+                other
+                for other in others
+                if not self._explained(np.array([1 / other.period]), np.array([other.amplitude]))[0]
+            ]
 
     def _near(self, frequencies: Floats, frequency: float, order: int) -> Bools:
         return abs(frequencies - frequency) * self.span < 0.25 * (1 + order)
