@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import incipient as inc
-from incipient.numerics.projection import Landscape
+from incipient.numerics.projection import Objective
 from incipient.simulate import local_projection_system
 from tests.naive.projection import Projection
 from tests.promises import Promises, assert_same, seconds
@@ -205,14 +205,14 @@ def test_a_stream_gives_the_batch_directions(nominal, search, rule, window, step
 
 
 def test_a_stream_searches_each_anchor_once(nominal, online, monkeypatch):
-    detector, searches, search = published(nominal, "schedule"), [], Landscape.search
+    detector, searches, search = published(nominal, "schedule"), [], Objective.search
 
     def counted(*arguments):
         found = search(*arguments)
         searches.append(found.searched.sum())
         return found
 
-    monkeypatch.setattr(Landscape, "search", counted)
+    monkeypatch.setattr(Objective, "search", counted)
     monitor = detector.monitor()
     for rows in np.split(online, 80):
         monitor.push(rows)

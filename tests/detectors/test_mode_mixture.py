@@ -8,7 +8,7 @@ from scipy import stats
 
 import incipient as inc
 from bench.mode_mixture import switching_system
-from incipient.detectors.modes.f_law import FLaw
+from incipient.detectors.modes.hotelling import FTest
 from incipient.simulate import solar_array
 from tests.naive import mixture as naive
 from tests.promises import Promises, assert_same, seconds, signal
@@ -139,9 +139,9 @@ def test_f_and_mode_are_the_papers_with_the_scatter_matrix(published, isa):
 
 
 def test_the_f_law_takes_fractional_freedom_and_keeps_rising():
-    law, f = FLaw(np.array([7.25, 5000.5]), 3, 10), np.geomspace(1e-3, 1e200, 3000)
+    law, f = FTest(np.array([7.25, 5000.5]), 3, 10), np.geomspace(1e-3, 1e200, 3000)
     for mode, size in itertools.product((0, 1), (10, 4)):
-        found = law.surprise(f, np.full(len(f), mode), np.full(len(f), size))
+        found = law.minus_log_p(f, np.full(len(f), mode), np.full(len(f), size))
         p = stats.f.sf(f, 3, law.support[mode] + size - 4)
         assert_allclose(found[p > 1e-305], -np.log(p[p > 1e-305]), atol=1e-4, rtol=1e-5)
         assert np.isfinite(found).all() and (np.diff(found) > 0).all()

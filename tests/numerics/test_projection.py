@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from incipient import _native
 from incipient.numerics.principal import PrincipalAxes
-from incipient.numerics.projection import Known, Landscape, summarise
+from incipient.numerics.projection import Known, Objective, summarise
 from incipient.numerics.windows import Windows
 from tests.naive.projection import Projection
 
@@ -26,7 +26,7 @@ def case(width, references=61):
     online[:, 0] = (online[:, 0] + 0.2) * np.linspace(0.5, 2, len(online))
     axes = PrincipalAxes.learn(nominal, 1e-8)
     summaries = summarise(axes.whitening, tiles(nominal), 1.0)
-    return nominal, Landscape(axes, summaries, 1.0, 0.0, 1e-9, 1e-8, True), online
+    return nominal, Objective(axes, summaries, 1.0, 0.0, 1e-9, 1e-8, True), online
 
 
 def relative(found):
@@ -75,7 +75,7 @@ def test_every_instruction_set_and_thread_count_gives_the_same_bits(width, isa):
     windows = Windows(online, start, start + WINDOW)
     ours = landscape.search(replace(windows, threads=2))
     _native.use_instruction_set("baseline")
-    assert_array_equal(ours.found, landscape.search(windows).found)
+    assert_array_equal(ours.solutions, landscape.search(windows).solutions)
 
 
 def test_windows_that_cannot_be_searched():
@@ -83,7 +83,7 @@ def test_windows_that_cannot_be_searched():
     online[100, 1] = 1e200
     found = landscape.search(Windows(online, np.array([0, 0, 90]), np.array([0, 1, 180])))
     assert_array_equal(found.divergence, [np.nan, np.nan, np.inf])
-    assert np.isnan(found.found).all() and not found.searched.any()
+    assert np.isnan(found.solutions).all() and not found.searched.any()
 
 
 def test_the_binding_refuses_what_does_not_fit():

@@ -39,8 +39,8 @@ class _Predicted(Band):
         return self.regressions.lookback
 
     def evidence(self, measures: Measures) -> dict[str, Floats]:
-        found = super().evidence(measures)["excess"]
-        return {"excess": np.maximum(found, _LEAST_ERROR / self.unit.min())}
+        excess = super().evidence(measures)["excess"]
+        return {"excess": np.maximum(excess, _LEAST_ERROR / self.unit.min())}
 
     def _watched(self, windows: Windows) -> Windows:
         low = max(int(windows.start.min(initial=len(windows.rows))) - self.lookback, 0)
@@ -66,7 +66,17 @@ class AdaptiveLimits(Detector):
         Under the published rule, the share of the band that is added on each side. The calibrated
         rule finds the share that gives the false-alarm rate.
 
-    The other settings are those of every detector.
+    The settings that all detectors share are described in `Detector`.
+
+    Examples
+    --------
+    A jump that stays inside the channel's usual range is far outside its predicted one.
+
+    >>> rows = np.sin(np.arange(3000) / 20) + np.random.default_rng(0).normal(0, 0.01, 3000)
+    >>> detector = AdaptiveLimits(window=1).fit(rows[:2000])
+    >>> rows[2514] += 0.5
+    >>> int(detector.predict(rows)[2514])
+    1
     """
 
     margin: float = 0.1
@@ -88,19 +98,33 @@ class AdaptiveLimits(Detector):
         return _Predicted(-reach, reach, 2 * reach, regressions)
 
     def expected(self, X: Any) -> tuple[Floats, Floats]:
-        """The predicted mean and standard deviation of every value of `X`, in its own units.
+        """Predict every value of `X` from the rows before it and from the other channels.
 
-        Each is (rows, channels), in the order of `channels_`, and of the values as cleaned. Where
-        a term is missing they are the channel's nominal mean and deviation.
+        Parameters
+        ----------
+        X : Telemetry, data frame or array (rows, channels)
+
+        Returns
+        -------
+        mean, deviation : arrays (rows, channels)
+            In the channels' own units after cleaning, and in the order of `channels_`. Where a term
+            is missing, they are the channel's nominal mean and standard deviation.
+
+        Examples
+        --------
+        >>> rows = np.sin(np.arange(2000) / 20) + np.random.default_rng(0).normal(0, 0.01, 2000)
+        >>> mean, deviation = AdaptiveLimits().fit(rows).expected(rows)
+        >>> bool(abs(mean[100, 0] - rows[100]) < 3 * deviation[100, 0] < 0.1)
+        True
         """
         model, telemetry, threads = self._fitted, as_telemetry(X), thread_count(self.n_jobs)
         probe, values = model.probes[0], model.schema.match(telemetry)
         time = None if telemetry.time is None else telemetry.time.view(np.int64)
         frame = Frame(values, time, 0, find_breaks(time, model.max_gap))
-        found = np.zeros((2, *values.shape))
-        found[0][:, np.delete(probe.columns, probe.varying)] = probe.constants
+        moments = np.zeros((2, *values.shape))
+        moments[0][:, np.delete(probe.columns, probe.varying)] = probe.constants
         if isinstance(probe.reference, _Predicted):
             rows = probe.views(frame, NO_ROWS, NO_ROWS, threads)[1].rows
             predictions = probe.reference.regressions.predictions(rows, frame.breaks, threads)
-            found[:, :, probe.columns[probe.varying]] = predictions
-        return found[0], found[1]
+            moments[:, :, probe.columns[probe.varying]] = predictions
+        return moments[0], moments[1]

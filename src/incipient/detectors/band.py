@@ -51,9 +51,9 @@ class Band(Reference):
 
     def _excesses(self, windows: Windows) -> tuple[Floats, Floats]:
         """Each (k, m): the values that a channel has, and its furthest excess, or NaN."""
-        found = self._watched(windows).channel_moments()
-        beyond = np.maximum(found.highest - self.high, self.low - found.lowest)
-        return found.size, np.clip(beyond / self.unit, -_MOST_EXCESS, _MOST_EXCESS)
+        moments = self._watched(windows).channel_moments()
+        beyond = np.maximum(moments.highest - self.high, self.low - moments.lowest)
+        return moments.size, np.clip(beyond / self.unit, -_MOST_EXCESS, _MOST_EXCESS)
 
     def measure(self, windows: Windows) -> Measures:
         size, excess = self._excesses(windows)

@@ -1,10 +1,10 @@
 """Decomposed KL divergence (Zhang et al., Entropy 23:1194, 2021)."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats
@@ -19,7 +19,7 @@ from incipient.numerics.windows import Windows
 
 # The paper's significance levels: Eq. 27 and 28 in section 4.1, Eq. 31 and 32 in section 4.2.
 _GAIN_LEVEL, _SHIFT_LEVEL = 0.0005, 0.001
-_THREE_SIGMA, _HISTORY_SHIFT_LEVEL = float(2 * special.ndtr(-3)), 0.01
+_THREE_SIGMA, _HISTORY_SHIFT_LEVEL = math.erfc(3 / math.sqrt(2)), 0.01
 # A direction that has lost more variance than this is frozen, and what is left is rounding.
 _MOST_LOSS = 1e6
 _DIRECTIONS = {"variance_gain": 1.0, "variance_loss": -1.0, "mean_shift": 0.0}
@@ -63,16 +63,18 @@ class _Whitened(Reference):
 
     def evidence(self, measures: Measures) -> dict[str, Floats]:
         """Each statistic as twice the log likelihood ratio along its direction."""
-        n, found = measures.size, measures.statistics
+        n, statistics = measures.size, measures.statistics
         # The extreme eigenvalues of few rows lie further out by chance (Marchenko and Pastur), so
         # a window that lacks some rows is first put on the footing of a full one.
         edge, usual = np.sqrt((self.width - 1) / n), np.sqrt((self.width - 1) / self.window)
-        gain = np.clip(found["variance_gain"] / (1 + edge) ** 2 * (1 + usual) ** 2, 1e-3, 1e300)
-        kept = np.minimum(((1 - usual) / (1 - edge)) ** 2 / found["variance_loss"], 1e3)
+        gain = np.clip(
+            statistics["variance_gain"] / (1 + edge) ** 2 * (1 + usual) ** 2, 1e-3, 1e300
+        )
+        kept = np.minimum(((1 - usual) / (1 - edge)) ** 2 / statistics["variance_loss"], 1e3)
         return {
             "variance_gain": (n / 2) * (gain - 1 - np.log(gain)) * np.sign(gain - 1),
             "variance_loss": (n / 2) * (kept - 1 - np.log(kept)) * np.sign(1 - kept),
-            "mean_shift": n * found["mean_shift"],
+            "mean_shift": n * statistics["mean_shift"],
         }
 
     def published(self, measures: Measures) -> dict[str, tuple[Floats, float]]:
@@ -107,8 +109,21 @@ class DecomposedKL(Detector):
     - `variance_loss` (F2): one over the smallest, or NaN in a window too short to define it;
     - `mean_shift` (F3): the squared length of the window's mean.
 
-    `rule` may also be "published-history", the paper's thresholds from nominal windows (Eq. 31
-    and 32). The other settings are those of every detector.
+    Parameters
+    ----------
+    rule : "calibrated", "published" or "published-history"
+        "published" uses the paper's χ² thresholds (Eq. 27 and 28), and "published-history" its
+        thresholds from nominal windows (Eq. 31 and 32).
+
+    The settings that all detectors share are described in `Detector`.
+
+    Examples
+    --------
+    >>> from incipient.simulate import decomposed_kl_system
+    >>> detector = DecomposedKL(window=300).fit(decomposed_kl_system(12_000))
+    >>> faulty = decomposed_kl_system(1200, "f1", size=0.3, random_state=1)
+    >>> detector.detect(faulty).events()[-1].channels[0]
+    '0'
     """
 
     _Reference = _Whitened

@@ -25,9 +25,9 @@ def require_windows(history: History, fewest: int, purpose: str) -> None:
         raise too_few_windows(len(history.tiles), history.window, fewest, purpose)
 
 
-def too_few_windows(found: int, window: int, fewest: int, purpose: str) -> InputError:
+def too_few_windows(available: int, window: int, fewest: int, purpose: str) -> InputError:
     return InputError(
         f"too little nominal history: {purpose} takes {fewest} separate windows, or "
-        f"{fewest * window:,} rows with a value for every channel, but it holds {found}; give more "
-        "history or a shorter window"
+        f"{fewest * window:,} rows with a value for every channel, but it holds {available}; "
+        "give more history or a shorter window"
     )

@@ -34,10 +34,10 @@ class _Fixed(Band):
         return windows
 
     def measure(self, windows: Windows) -> Measures:
-        found = super().measure(windows)
+        measures = super().measure(windows)
         if self.given:  # one value outside settles the verdict, whatever else is missing
-            found.size[found.statistics["excess"] > 0] = np.iinfo(np.int32).max
-        return found
+            measures.size[measures.statistics["excess"] > 0] = np.iinfo(np.int32).max
+        return measures
 
 
 @dataclass(eq=False, repr=False)
@@ -58,12 +58,20 @@ class LimitCheck(Detector):
     margin : float
         Under the published rule, the share of the nominal range that is added on each side.
 
-    The other settings are those of every detector; there is no dynamics filter.
+    The settings that all detectors share are described in `Detector`. `lags` is unused.
 
     Attributes
     ----------
     limits_ : {channel: (low, high)}
         The limits beyond which a value alarms, however they came about.
+
+    Examples
+    --------
+    >>> from incipient import Telemetry
+    >>> nominal = Telemetry(np.random.default_rng(0).normal(7.8, 0.1, 500), ["vbat"])
+    >>> detector = LimitCheck({"vbat": (7.0, 8.4)}).fit(nominal)
+    >>> detector.predict(Telemetry([7.9, 6.9, 8.4], ["vbat"])).tolist()
+    [0, 1, 0]
     """
 
     limits: Mapping[Any, Sequence[float | None]] | None = None

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from statistics import NormalDist
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
@@ -15,11 +15,11 @@ from incipient.detection.fitting.plan import Plan
 from incipient.detection.method import History, Measures, Reference
 from incipient.detectors.base import Detector
 from incipient.detectors.divergence import LEAST_DIVERGENCE, require_windows, too_few_windows
-from incipient.detectors.local_schemes import MOST_MEMORY, MOST_REACH, Recent, Scheme
+from incipient.detectors.local_schemes import MOST_MEMORY, MOST_REACH, AnchorCache, Scheme
 from incipient.errors import InputError
 from incipient.numerics.arrays import as_choice, as_count, as_fraction
 from incipient.numerics.principal import PrincipalAxes
-from incipient.numerics.projection import Landscape, Projections, summarise
+from incipient.numerics.projection import Objective, Projections, summarise
 from incipient.numerics.whitening import project
 from incipient.numerics.windows import Windows
 from incipient.telemetry.spans import Span, SpanLike
@@ -35,7 +35,7 @@ _MOST_REFERENCE_NUMBERS, _USEFUL_REFERENCES = 2**19, 32
 # singular, which leaves J unbounded.
 _CROWDED = {"calibrated": 0.2, "published": 1.0}
 _TOLERANCE = 5e-8  # on J: well inside the millionth to which solvers are compared
-_MOST_PULL = 0.5
+_MOST_SHRINKAGE = 0.5
 # Calibration searches about this many windows times channels squared, and no fewer windows.
 _CALIBRATION_WORK, _FEWEST_CALIBRATION_WINDOWS = 500_000, 600
 _WINDOWS_IN_A_SCHEDULE = 10
@@ -45,7 +45,7 @@ _WINDOWS_IN_A_SCHEDULE = 10
 class _Projected(Reference):
     variant: ClassVar[str] = "local-kl"
 
-    landscape: Landscape
+    landscape: Objective
     window: int
     places: Ints  # of our channels among all of the model's, which include the constant ones
     channels: int  # of the model
@@ -68,13 +68,13 @@ class _Projected(Reference):
         return 0 if self.scheme is None else self.scheme.lookback
 
     @cached_property
-    def _recent(self) -> Recent:
-        return Recent()
+    def _anchor_cache(self) -> AnchorCache:
+        return AnchorCache()
 
     def _search(self, windows: Windows) -> Projections:
         if self.scheme is None:
             return self.landscape.search(windows)
-        return self.scheme.search(self.landscape, windows, self._recent)
+        return self.scheme.search(self.landscape, windows, self._anchor_cache)
 
     def measure(self, windows: Windows) -> Measures:
         best, axes = self._search(windows), self.landscape.axes
@@ -84,7 +84,7 @@ class _Projected(Reference):
         )
         weights = project(best.direction, axes.loadings.T)
         leading = np.take_along_axis(weights, np.abs(weights).argmax(axis=1)[:, None], axis=1)
-        blame = axes.whitening.blame(best.direction)
+        contributions = axes.whitening.blame(best.direction)
         return Measures(
             best.size,
             {
@@ -95,10 +95,10 @@ class _Projected(Reference):
                 "direction": self._placed(
                     weights / np.copysign(np.sqrt(_sums(weights**2)), leading)
                 ),
-                "shares": self._placed(blame / _sums(blame)),
+                "shares": self._placed(contributions / _sums(contributions)),
                 "searched": best.searched,
             },
-            {"usual": usual, "shares": blame},
+            {"usual": usual, "shares": contributions},
         )
 
     def _placed(self, values: Floats) -> Floats:
@@ -119,7 +119,7 @@ class _Projected(Reference):
         return self.landscape.axes.whitening.blame(self._search(windows).direction)
 
 
-def _pull(history: History, references: int) -> float:
+def _shrinkage(history: History, references: int) -> float:
     """How far to distrust the reference windows along any one direction.
 
     With few to a channel, the search finds a direction in which they all happen to diverge little,
@@ -129,8 +129,8 @@ def _pull(history: History, references: int) -> float:
         return history.whole.landscape.pull
     crowding = (len(history.channels) + 1) / references
     if history.calibrated:
-        return float(np.clip(2 * crowding - 0.1, 0, _MOST_PULL))
-    return _MOST_PULL if crowding >= 1 else 0.0
+        return float(np.clip(2 * crowding - 0.1, 0, _MOST_SHRINKAGE))
+    return _MOST_SHRINKAGE if crowding >= 1 else 0.0
 
 
 def _sums(rows: Floats) -> Floats:
@@ -169,7 +169,15 @@ class LocalProjectionKL(Detector):
     reference_windows : int, optional
         The most nominal windows to compare with. The time of a search grows with their number.
 
-    The other settings are those of every detector.
+    The settings that all detectors share are described in `Detector`.
+
+    Examples
+    --------
+    >>> from incipient.simulate import local_projection_system
+    >>> detector = LocalProjectionKL(window=300).fit(local_projection_system(12_000))
+    >>> faulty = local_projection_system(1200, "f1", size=1.0, random_state=1)
+    >>> int(detector.detect(faulty).details["shares"][-1].argmax())
+    1
     """
 
     search: str = field(default="always", kw_only=False)
@@ -209,9 +217,9 @@ class LocalProjectionKL(Detector):
         scheme = self._scheme(history, interval, timed)
         require_windows(history, FEWEST_REFERENCES, _PURPOSE)
         places = np.array([channels.index(name) for name in history.channels], np.int64)
-        return _Projected(self._landscape(history), history.window, places, len(channels), scheme)
+        return _Projected(self._objective(history), history.window, places, len(channels), scheme)
 
-    def _landscape(self, history: History) -> Landscape:
+    def _objective(self, history: History) -> Objective:
         width, tiles, rng = len(history.channels), history.tiles, np.random.default_rng(0)
         if not isinstance(self.restarts, bool | np.bool_):
             raise InputError(f"restarts must be True or False, not {self.restarts!r}")
@@ -230,8 +238,10 @@ class LocalProjectionKL(Detector):
         # windows are given the means that the noise which pads that axis would have had.
         deviations = np.sqrt(axes.whitening.padding / history.window)
         references[:, -width:] += deviations * rng.standard_normal((len(references), width))
-        pull, least = _pull(history, len(references)), LEAST_DIVERGENCE / history.window
-        return Landscape(axes, references, crowded, pull, least, _TOLERANCE, bool(self.restarts))
+        shrinkage, least = _shrinkage(history, len(references)), LEAST_DIVERGENCE / history.window
+        return Objective(
+            axes, references, crowded, shrinkage, least, _TOLERANCE, bool(self.restarts)
+        )
 
     def _scheme(self, history: History, interval: int | None, timed: bool) -> Scheme | None:
         search = as_choice(self.search, "search", ("always", "schedule", "trigger"))
@@ -248,7 +258,7 @@ class LocalProjectionKL(Detector):
                 f"memory must be at most {MOST_MEMORY} intervals and {MOST_REACH:,} rows, not "
                 f"{memory:,} intervals of {interval:,} rows"
             )
-        trigger = float(special.chdtri(1, level)) if search == "trigger" else None
+        trigger = NormalDist().inv_cdf(level / 2) ** 2 if search == "trigger" else None
         # A direction flatters the rows that it was found on. Under one calibrated threshold, the
         # few windows that overlap an anchor would raise most of the false alarms.
         return Scheme(history.window, interval, memory, trigger, history.calibrated, timed)

@@ -12,7 +12,7 @@ import numpy as np
 
 from incipient._records import expect
 from incipient._types import Floats, Ints
-from incipient.numerics.projection import Known, Landscape, Projections
+from incipient.numerics.projection import Known, Objective, Projections
 from incipient.numerics.windows import Windows
 
 MOST_MEMORY = 256
@@ -21,13 +21,13 @@ MOST_REACH = 2**26
 
 
 @dataclass
-class Recent:
-    """The latest anchors searched on one landscape, which a live feed needs again at every push.
+class AnchorCache:
+    """The latest anchors searched on one objective, which a live feed needs again at every push.
 
-    It saves time and changes no result. Threads may share it: `found` is replaced, never changed.
+    It changes no result. Threads may share it: `solutions` is replaced, never changed.
     """
 
-    found: dict[bytes, Floats] = field(default_factory=dict)
+    solutions: dict[bytes, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,11 @@ class Scheme:
     def lookback(self) -> int:
         return self.memory * self.interval + self.window if self.memory else 0
 
-    def search(self, landscape: Landscape, windows: Windows, recent: Recent) -> Projections:
-        """As `Landscape.search`, which is run only where the scheme allows."""
+    def search(self, objective: Objective, windows: Windows, cache: AnchorCache) -> Projections:
+        """As `Objective.search`, which is run only where the scheme allows."""
         trigger = np.full(len(windows), np.inf if self.trigger is None else self.trigger)
         if not (self.memory and len(windows)):
-            return landscape.search(windows, trigger)
+            return objective.search(windows, trigger)
         first, last = self._remembered(windows)
         own = np.zeros(len(windows), bool)
         if self.trigger is not None or not self.apart:
@@ -70,13 +70,13 @@ class Scheme:
         # Windows asked for one by one may lie far apart: leave out the anchors between them.
         opened, closed = (np.searchsorted(np.sort(e), numbers, "right") for e in (first, last))
         numbers = numbers[opened > closed]
-        found = self._search_anchors(landscape, windows, numbers, recent)
-        kept = np.isfinite(found).all(axis=1)
-        numbers, found = numbers[kept], found[kept]
+        solutions = self._search_anchors(objective, windows, numbers, cache)
+        kept = np.isfinite(solutions).all(axis=1)
+        numbers, solutions = numbers[kept], solutions[kept]
         own &= np.isin(last - 1, numbers)
         trigger[own] = np.inf
-        known = Known(found, np.searchsorted(numbers, first), np.searchsorted(numbers, last))
-        best = landscape.search(windows, trigger, known)
+        known = Known(solutions, np.searchsorted(numbers, first), np.searchsorted(numbers, last))
+        best = objective.search(windows, trigger, known)
         return best._replace(searched=best.searched | own)
 
     def _remembered(self, windows: Windows) -> tuple[Ints, Ints]:
@@ -90,25 +90,25 @@ class Scheme:
         return np.clip(-(-earliest // self.interval), last - self.memory, last), last
 
     def _search_anchors(
-        self, landscape: Landscape, windows: Windows, numbers: Ints, recent: Recent
+        self, objective: Objective, windows: Windows, numbers: Ints, cache: AnchorCache
     ) -> Floats:
-        """A row of `Projections.found` for each anchor; NaN if it gave no direction."""
+        """A row of `Projections.solutions` for each anchor; NaN if it gave no direction."""
         start = numbers * self.interval - windows.origin
         anchors = replace(windows, start=start, stop=start + self.window)
-        found = np.empty((len(anchors), landscape.axes.width + 2))
+        solutions = np.empty((len(anchors), objective.axes.width + 2))
         few = len(anchors) <= 2 * self.memory + 2
         keys = [_fingerprint(anchors, i) for i in range(len(anchors) if few else 0)]
-        before, new = recent.found, np.ones(len(anchors), bool)
+        before, new = cache.solutions, np.ones(len(anchors), bool)
         for i, key in enumerate(keys):
             if key in before:
-                found[i], new[i] = before[key], False
+                solutions[i], new[i] = before[key], False
         if new.any():
-            fresh = landscape.search(anchors.take(new), self.trigger or 0.0)
+            fresh = objective.search(anchors.take(new), self.trigger or 0.0)
             usable = fresh.searched & (2 * fresh.size >= self.window)
-            found[new] = np.where(usable[:, None], fresh.found, np.nan)
+            solutions[new] = np.where(usable[:, None], fresh.solutions, np.nan)
             if few:
-                recent.found = dict(zip(keys, found, strict=True))
-        return found
+                cache.solutions = dict(zip(keys, solutions, strict=True))
+        return solutions
 
 
 def _fingerprint(anchors: Windows, i: int) -> bytes:

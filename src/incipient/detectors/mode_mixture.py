@@ -53,8 +53,8 @@ class ModeMixture(Detector):
         than `tol` a row or for `max_iter` iterations.
     random_state : int or None
 
-    The other settings are those of every detector. `lags` is unused: modes are levels, which a
-    filter would remove.
+    The settings that all detectors share are described in `Detector`. `lags` is unused: modes are
+    levels, which prewhitening would remove.
 
     Attributes
     ----------
@@ -68,6 +68,13 @@ class ModeMixture(Detector):
         The `f` above which the published rule alarms on a full window.
     n_components_ : int
         The dimensions in which the modes were fitted.
+
+    Examples
+    --------
+    >>> from incipient.simulate import solar_array
+    >>> detector = ModeMixture(window=20).fit(solar_array(2000, dwell=200))
+    >>> detector.n_modes_, detector.means_[:, 0].round().tolist()  # amperes, lit and in eclipse
+    (2, [54.0, 0.0])
     """
 
     n_modes: int | str = "auto"
@@ -126,7 +133,6 @@ class ModeMixture(Detector):
         self.n_components_ = modes.mixture.width if modes else 0
         self.weights_ = modes.mixture.weights if modes else np.ones(1)
         self.candidates_: list[Candidate] = list(modes.candidates) if modes else []
-        self.critical_f_ = modes.law.critical(modes.window)[:, 0] if modes else np.full(1, np.nan)
         width, varying = len(self.channels_), probe.columns[probe.varying]
         self.means_ = np.zeros((self.n_modes_, width))
         self.means_[:, np.delete(probe.columns, probe.varying)] = probe.constants
@@ -134,6 +140,16 @@ class ModeMixture(Detector):
         if modes:
             self.means_[:, varying] = modes.means
             self.covariances_[:, varying[:, None], varying] = modes.covariances
+
+    @property
+    def critical_f_(self) -> Floats:
+        # Computed when asked for, since it takes SciPy and scoring does not.
+        if not hasattr(self, "n_modes_"):
+            raise AttributeError("critical_f_ is known only after fit")
+        modes = self._fitted.probes[0].reference
+        if not isinstance(modes, Modes):
+            return np.full(1, np.nan)
+        return modes.f_test.critical(modes.window)[:, 0]
 
     def _findings(self) -> list[str]:
         lines = [f"{self.n_modes_} mode{'s' * (self.n_modes_ > 1)}"]
@@ -159,7 +175,24 @@ class ModeMixture(Detector):
         return lines + super()._findings()
 
     def modes(self, X: Any) -> Ints:
-        """For each row of `X`, its likeliest mode; -1 where a value is missing after alignment."""
+        """Assign each row to its likeliest mode.
+
+        Parameters
+        ----------
+        X : Telemetry, data frame or array (rows, channels)
+
+        Returns
+        -------
+        int array (rows,)
+            It is -1 where a value is missing after alignment.
+
+        Examples
+        --------
+        >>> from incipient.simulate import solar_array
+        >>> detector = ModeMixture(2, window=20).fit(solar_array(2000, dwell=200))
+        >>> detector.modes(solar_array(6, dwell=3)).tolist()
+        [0, 0, 0, 1, 1, 1]
+        """
         prepared, windows = self._views(X, np.zeros(0, np.int64), np.zeros(0, np.int64))
         modes = self._fitted.probes[0].reference
         if not isinstance(modes, Modes):
@@ -167,12 +200,29 @@ class ModeMixture(Detector):
         return modes.mixture.likeliest(modes.reduced(windows).rows, windows.threads)[0]
 
     def locate(self, X: Any) -> Ints:
-        """The guilty rows of `X`, ascending.
+        """Find the rows that cause the alarms.
 
         From each window that alarms, the row that most disturbs it is removed, again and again,
-        until the rest pass (Eq. 17 to 20). Those are the guilty rows, with any in such a window at
-        which a channel that was constant has changed. A row with a missing value is never guilty
-        by removal.
+        until the rest pass (Eq. 17 to 20). Rows with a missing value are never removed. A row of
+        such a window at which a constant channel has changed is returned too.
+
+        Parameters
+        ----------
+        X : Telemetry, data frame or array (rows, channels)
+
+        Returns
+        -------
+        int array
+            Row numbers, ascending.
+
+        Examples
+        --------
+        >>> from incipient.simulate import solar_array
+        >>> detector = ModeMixture(2, window=20).fit(solar_array(2000, dwell=200))
+        >>> rows = solar_array(40, random_state=1)
+        >>> rows[25, 0] -= 20
+        >>> detector.locate(rows).tolist()
+        [25]
         """
         model, telemetry = self._fitted, as_telemetry(X)
         result, (probe,) = self.detect(telemetry), model.probes

@@ -28,9 +28,9 @@ _LEAST_RATIO = 1e-3
 
 def _as_samples(windows: Windows) -> tuple[Ints, Windows]:
     """The usable rows of each window, and its channels' means and variances as one sample."""
-    found = windows.channel_moments()
-    size = found.size.min(axis=1).astype(np.int64)
-    samples = np.hstack([found.mean, found.variance])
+    moments = windows.channel_moments()
+    size = moments.size.min(axis=1).astype(np.int64)
+    samples = np.hstack([moments.mean, moments.variance])
     # With two values, a moment that is not finite has overflowed.
     samples[~np.isfinite(samples) & (size > 1)[:, None]] = LARGEST_SCORE
     each = np.arange(len(samples))
@@ -85,12 +85,14 @@ class _Chart(Reference):
 
     def measure(self, windows: Windows) -> Measures:
         weights = np.array(list(self._weights.values()))
-        size, found = self._mean_squares(windows, self.axes.whitening.axes, weights)
-        return Measures(size, dict(zip(self._weights, np.ascontiguousarray(found.T), strict=True)))
+        size, statistics = self._mean_squares(windows, self.axes.whitening.axes, weights)
+        return Measures(
+            size, dict(zip(self._weights, np.ascontiguousarray(statistics.T), strict=True))
+        )
 
     def evidence(self, measures: Measures) -> dict[str, Floats]:
         """Twice the log likelihood ratio for a gain in each statistic, negative for a loss."""
-        found = {}
+        ratios = {}
         for name, (mean, freedom) in self._laws.items():
             # With the padding, the rounding along an exact relation is never evidence.
             padding = (self._weights[name] * self.axes.whitening.padding).sum()
@@ -98,8 +100,8 @@ class _Chart(Reference):
             if self.moments:  # those of fewer rows stray further by chance
                 ratio, samples = ratio * (samples / self.window), np.ones_like(samples)
             ratio = np.maximum(ratio, _LEAST_RATIO)
-            found[name] = np.copysign(samples * freedom * (ratio - 1 - np.log(ratio)), ratio - 1)
-        return found
+            ratios[name] = np.copysign(samples * freedom * (ratio - 1 - np.log(ratio)), ratio - 1)
+        return ratios
 
     def published(self, measures: Measures) -> dict[str, tuple[Floats, float]]:
         n, usual = (1, 1) if self.moments else (measures.size, self.window)
@@ -139,8 +141,19 @@ class PrincipalChart(Detector):
         longer one has the mean of its rows' statistics. With "moments" each window is one sample:
         the mean and the variance of every channel.
 
-    The other settings are those of every detector. Once fitted, `n_components_` is the number of
-    principal axes.
+    The settings that all detectors share are described in `Detector`.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of principal axes.
+
+    Examples
+    --------
+    >>> from incipient.simulate import local_projection_system
+    >>> detector = PrincipalChart().fit(local_projection_system(5000))
+    >>> detector.predict([[1.0, 0.0, 1.0, 2.0], [1.0, 0.0, 1.0, -2.0]]).tolist()
+    [0, 1]
     """
 
     components: str | int | float = field(default="principal", kw_only=False)

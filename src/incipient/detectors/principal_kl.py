@@ -43,11 +43,15 @@ class _FixedAxes(Reference):
         whitening, watched = self.axes.whitening, slice(len(self.usual))
         moments = self.axes.scores(windows, whitening.axes[watched]).channel_moments()
         variance = moments.variance + whitening.padding[watched]
-        found = np.ascontiguousarray(divergence(moments.mean, variance).T)
+        divergences = np.ascontiguousarray(divergence(moments.mean, variance).T)
         return Measures(
             moments.size[:, 0].astype(np.int64),
-            {f"divergence_{j}": values for j, values in enumerate(found, 1)},
-            private={"ratio": found / self.usual[:, None], "mean": moments.mean, "var": variance},
+            {f"divergence_{j}": values for j, values in enumerate(divergences, 1)},
+            private={
+                "ratio": divergences / self.usual[:, None],
+                "mean": moments.mean,
+                "var": variance,
+            },
         )
 
     def evidence(self, measures: Measures) -> dict[str, Floats]:
@@ -60,9 +64,9 @@ class _FixedAxes(Reference):
     def shares(self, windows: Windows, lead: str) -> Floats:
         """An axis mixes the channels in the same way whatever went wrong, so it only tells what
         kind of change to look for. The direction in which that is greatest names the channels."""
-        found = self.measure(windows).private
-        worst = np.arange(len(windows)), found["ratio"].argmax(axis=0)
-        mean, variance = found["mean"][worst], found["var"][worst]
+        by_axis = self.measure(windows).private
+        worst = np.arange(len(windows)), by_axis["ratio"].argmax(axis=0)
+        mean, variance = by_axis["mean"][worst], by_axis["var"][worst]
         shifted = mean**2 * (variance + 1) > (variance - 1) ** 2
         wanted = np.where(shifted, 0.0, np.sign(variance - 1))
         whitening = self.axes.whitening
@@ -81,8 +85,20 @@ class PrincipalKL(Detector):
     components : "all", "principal", a number of axes, or a share of the variance
         The axes to watch. "principal" is the fewest that hold more than 90% of the variance.
 
-    The other settings are those of every detector. Once fitted, `n_components_` is the number of
-    axes watched.
+    The settings that all detectors share are described in `Detector`.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of axes that are watched.
+
+    Examples
+    --------
+    >>> from incipient.simulate import local_projection_system
+    >>> detector = PrincipalKL(window=300).fit(local_projection_system(12_000))
+    >>> faulty = local_projection_system(1200, "f1", size=1.0, random_state=1)
+    >>> detector.n_components_, bool(detector.detect(faulty).alarm[-1])
+    (4, True)
     """
 
     components: str | int | float = field(default="all", kw_only=False)

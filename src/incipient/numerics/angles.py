@@ -10,11 +10,26 @@ from incipient.numerics.arrays import as_matrix
 
 
 def canonical_angles(A: Any, B: Any) -> Floats:
-    """The angles between the column spaces of `A` (n, p) and `B` (n, q), ascending, in radians.
+    """The angles between the column spaces of two matrices.
 
-    There are as many as the smaller rank. The columns need not be orthogonal, independent or of
-    like length, and a one-dimensional array is one column. Angles near zero come from their sines
-    and the others from their cosines, so all are accurate to about 1e-15. NaN is refused.
+    Angles near zero come from their sines and the others from their cosines, so all are accurate
+    to about 1e-15.
+
+    Parameters
+    ----------
+    A, B : arrays (n, p) and (n, q)
+        The columns need not be orthogonal, independent or of like length. A one-dimensional array
+        is one column. NaN and infinity raise `InputError`.
+
+    Returns
+    -------
+    array
+        Radians, ascending. There are as many as the smaller rank.
+
+    Examples
+    --------
+    >>> np.degrees(canonical_angles([1, 0], [1, 1])).round(6).tolist()
+    [45.0]
     """
     first, second = _basis(A, "A"), _basis(B, "B")
     if len(first) != len(second):

@@ -76,14 +76,25 @@ def sample_entropy(
     ----------
     x : array (samples,) or (segments, samples), or a list of series of any lengths
         Each needs at least m + 2 samples. NaN and infinity raise `InputError`.
-    m : the length of a template
-    r : the tolerance, in the units of `x`. None is 0.2 standard deviations of each series.
-    strict : whether a distance of exactly `r` fails to match, as in Li et al.
+    m : int
+        The length of a template.
+    r : float, optional
+        The tolerance, in the units of `x`. By default it is 0.2 standard deviations of each series.
+    strict : bool
+        Whether a distance of exactly `r` fails to match, as in Li et al.
+    n_jobs : int
+        Threads; -1 is all. No result depends on it.
 
     Returns
     -------
-    A float, or an array (segments,). It is inf where A is 0, NaN where B is 0, and 0 for a
-    constant series.
+    float, or array (segments,)
+        It is inf where A is 0, NaN where B is 0, and 0 for a constant series.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(sample_entropy(noise), 1), round(sample_entropy([1, 2, 3] * 20), 1)
+    (2.2, 0.0)
     """
     batch = _as_batch(x)
     entropy = _entropies(batch, _ONE_SCALE, m, r, strict, False, n_jobs)
@@ -104,15 +115,26 @@ def multiscale_entropy(
 
     Parameters
     ----------
-    x, m, strict : as for `sample_entropy`. A series needs (m + 2) * max(scales) samples.
-    scales : block lengths in samples. One number n stands for 1, 2, ..., n.
-    r : as for `sample_entropy`. It is fixed from the original series, and serves every scale.
-    coarse : "mean", or "huffman" for `huffman_mean`. If a series has a negative sample, all its
-        trees are built from the series less its minimum.
+    x, m, strict, n_jobs
+        As for `sample_entropy`. A series needs (m + 2) * max(scales) samples.
+    scales : int or sequence of int
+        Block lengths in samples. One number n stands for 1, 2, ..., n.
+    r : float, optional
+        As for `sample_entropy`. It is fixed from the original series, and serves every scale.
+    coarse : "mean" or "huffman"
+        "huffman" averages by `huffman_mean`. If a series has a negative sample, all its trees are
+        built from the series less its minimum.
 
     Returns
     -------
-    An array (scales,) or (segments, scales), with inf and NaN as for `sample_entropy`.
+    array (scales,) or (segments, scales)
+        With inf and NaN as for `sample_entropy`.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> multiscale_entropy(noise, [1, 4]).round(1).tolist()
+    [2.2, 1.5]
     """
     huffman = as_choice(coarse, "coarse", COARSE_GRAININGS) == "huffman"
     batch = _as_batch(x)
@@ -126,8 +148,21 @@ def huffman_mean(x: Any, *, n_jobs: int | None = 1) -> Any:
     The samples are the code's weights, so small ones count most. If any is negative, the tree is
     built from `x` less its minimum. On a tie a sample is merged before a node.
 
-    `x` is (samples,), giving a float, or (segments, samples) or a list of series, giving an array
-    (segments,). NaN and infinity raise `InputError`.
+    Parameters
+    ----------
+    x : array (samples,) or (segments, samples), or a list of series
+        NaN and infinity raise `InputError`.
+    n_jobs : int
+        Threads; -1 is all. No result depends on it.
+
+    Returns
+    -------
+    float, or array (segments,)
+
+    Examples
+    --------
+    >>> round(huffman_mean([1, 2, 3, 4]), 3)  # the codes have 3, 3, 2 and 1 bits
+    2.111
     """
     batch = _as_batch(x)
     batch.require_length(1, "a mean")
@@ -146,13 +181,15 @@ def as_scales(scales: Any) -> Ints:
     if isinstance(scales, range) and scales[_MOST_SCALES:]:
         raise InputError(f"scales asks for more than the limit of {_MOST_SCALES:,} scales")
     try:
-        found = np.asarray(scales)
+        lengths = np.asarray(scales)
     except ValueError:
-        found = np.empty(0)
-    if found.ndim == 1 and len(found) and found.dtype.kind in "iuf":
-        whole = found.dtype.kind == "i" or ((found < 2**62) & (found == np.floor(found))).all()
-        if whole and found[found.argmin()] >= 1:
-            return found.astype(np.int64, copy=False)
+        lengths = np.empty(0)
+    if lengths.ndim == 1 and len(lengths) and lengths.dtype.kind in "iuf":
+        whole = (
+            lengths.dtype.kind == "i" or ((lengths < 2**62) & (lengths == np.floor(lengths))).all()
+        )
+        if whole and lengths[lengths.argmin()] >= 1:
+            return lengths.astype(np.int64, copy=False)
     raise InputError(f"scales must be whole numbers of at least 1, not {scales!r:.80}")
 
 

@@ -65,12 +65,30 @@ def gram(
     *,
     n_jobs: int | None = 1,
 ) -> Floats:
-    """The kernel of every row of `X` (n, channels) with every row of `Y` (p, channels), as (n, p).
+    """The kernel of every row of `X` with every row of `Y`.
 
-    `kernel` is "linear" (x·y), "poly" ((gamma x·y + coef0)^degree) or "rbf" (exp(-gamma |x - y|²)),
-    and `gamma` is 1 / channels by default, as in scikit-learn. Without `Y` the result is that of
-    `X` with itself, and exactly symmetric. The RBF kernel keeps its accuracy at any offset. A
-    one-dimensional array is one channel. A row with a NaN gives NaN, and spoils no other.
+    Parameters
+    ----------
+    X, Y : arrays (n, channels) and (p, channels)
+        A one-dimensional array is one channel. Without `Y`, the result is that of `X` with itself,
+        and exactly symmetric.
+    kernel : "rbf", "poly" or "linear"
+        These are exp(-gamma |x - y|²), (gamma x·y + coef0)^degree and x·y. The RBF kernel keeps its
+        accuracy at any offset.
+    gamma, degree, coef0
+        `gamma` is 1 / channels by default, as in scikit-learn.
+    n_jobs : int
+        Threads; -1 is all. No result depends on it.
+
+    Returns
+    -------
+    array (n, p)
+        A row with a NaN gives NaN, and spoils no other.
+
+    Examples
+    --------
+    >>> gram([[1, 0], [1, 2]], kernel="linear").tolist()
+    [[1.0, 1.0], [1.0, 5.0]]
     """
     first = as_matrix(X, "X")
     second = first if Y is None else as_matrix(Y, "Y")

@@ -63,8 +63,8 @@ class Axes:
         """(rows, channels, m): how each projection changes when one channel is put to zero."""
         if self.support is not None:
             own = self.support, self.weights, self.kernel.settings
-            found = core.subspace.sums_without(rows, *own, 1).reshape(len(rows), self.width, -1)
-            return found - self.project(rows)[:, None, :]
+            without = core.subspace.sums_without(rows, *own, 1).reshape(len(rows), self.width, -1)
+            return without - self.project(rows)[:, None, :]
         x = rows[:, :, None]
         if self.kernel.degree == 1:
             return -x * self.weights.T

@@ -90,11 +90,11 @@ class Mixture:
 
     def whiten(self, rows: Floats, mode: Ints) -> Floats:
         """Each row's z in the mode given for it; zero where that is -1."""
-        found = np.zeros(rows.shape)
+        whitened = np.zeros(rows.shape)
         for k in range(len(self)):
             own = np.flatnonzero(mode == k)
-            found[own] = project(rows[own], self.whiteners[k], self.centres[k])
-        return found
+            whitened[own] = project(rows[own], self.whiteners[k], self.centres[k])
+        return whitened
 
     def separations(self) -> Floats:
         """(s, s): the squared distance from each mode to each centre; infinite to its own."""
@@ -127,14 +127,14 @@ def em_step(
     move = first / counts[:, None]
     scatter = second * (1 + _ROUNDING * np.eye(mixture.width)) - move[:, None] * first[:, :, None]
     covariances = scatter / np.maximum(counts - 1, 1)[:, None, None] + ridge
-    found = Mixture.of(counts, mixture.centres + move, covariances)
+    updated = Mixture.of(counts, mixture.centres + move, covariances)
     if held is not None:
         still, counts = still | held, np.where(held, mixture.counts, counts)
     if still.any():
-        centres = np.where(still[:, None], mixture.centres, found.centres)
-        whiteners = np.where(still[:, None, None], mixture.whiteners, found.whiteners)
-        found = Mixture(counts, centres, whiteners)
-    return likelihood, found
+        centres = np.where(still[:, None], mixture.centres, updated.centres)
+        whiteners = np.where(still[:, None, None], mixture.whiteners, updated.whiteners)
+        updated = Mixture(counts, centres, whiteners)
+    return likelihood, updated
 
 
 def run_em(
@@ -170,9 +170,9 @@ def k_means_start(
     narrow = np.repeat(metric[None] / _HARD, size, axis=0)
     centres, ones = rows[chosen], np.ones(size)
     for _ in range(_K_MEANS_STEPS):
-        found = em_step(rows, Mixture(ones, centres, narrow), ridge, threads)[1]
-        centres = found.centres
-    return found
+        start = em_step(rows, Mixture(ones, centres, narrow), ridge, threads)[1]
+        centres = start.centres
+    return start
 
 
 def moved_start(
@@ -196,8 +196,8 @@ def moved_start(
         both = rest.take(np.append(np.arange(len(rest)), mode[row]))
         both.counts[-1] /= 20
         both.centres[-1] = rows[row]
-        found = em_step(rows, em_step(rows, both, ridge, threads)[1], ridge, threads)
-        best = max(best, found, key=lambda each: each[0])
+        trial = em_step(rows, em_step(rows, both, ridge, threads)[1], ridge, threads)
+        best = max(best, trial, key=lambda each: each[0])
     return best[1]
 
 
@@ -209,9 +209,9 @@ def least_variances(rows: Floats, floor: float) -> Floats:
     density is 1 / q, which is no more than the level deserves. A channel of two values is a flag,
     which should be able to mark a mode, and gets (q / 10)².
     """
-    found = np.empty(rows.shape[1])
+    variances = np.empty(rows.shape[1])
     for j, channel in enumerate(rows.T):
         gaps = np.diff(np.unique(channel))
         step = np.quantile(gaps, 0.5, method="lower") if gaps.size else 0.0
-        found[j] = floor * channel.var() + step**2 / (2 * np.pi if gaps.size > 1 else 100)
-    return np.maximum(found, _SMALLEST_VARIANCE)
+        variances[j] = floor * channel.var() + step**2 / (2 * np.pi if gaps.size > 1 else 100)
+    return np.maximum(variances, _SMALLEST_VARIANCE)

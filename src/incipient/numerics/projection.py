@@ -20,30 +20,30 @@ class Projections(NamedTuple):
 
     size: Ints  # usable rows
     divergence: Floats
-    found: Floats  # (k, m + 2): the three properties below, side by side
+    solutions: Floats  # (k, m + 2): the three properties below, side by side
     searched: Bools
 
     @property
     def direction(self) -> Floats:
         """(k, m): unit vectors in whitened coordinates."""
-        return self.found[:, :-2]
+        return self.solutions[:, :-2]
 
     @property
     def usual(self) -> Floats:
         """The mean divergence of the reference windows along the direction."""
-        return self.found[:, -2]
+        return self.solutions[:, -2]
 
     @property
     def spread(self) -> Floats:
         """The standard deviation of their divergences."""
-        return self.found[:, -1]
+        return self.solutions[:, -1]
 
 
 class Known(NamedTuple):
-    """Directions found before, as rows of `Projections.found`. Window i tries those from
+    """Directions found before, as rows of `Projections.solutions`. Window i tries those from
     `first[i]` to `last[i]`, exclusive."""
 
-    found: Floats
+    solutions: Floats
     first: Ints
     last: Ints
 
@@ -57,7 +57,7 @@ def summarise(whitening: Whitening, windows: Windows, crowded: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Landscape:
+class Objective:
     """What the relative divergence of any window along any direction is measured against."""
 
     axes: PrincipalAxes
@@ -88,7 +88,7 @@ class Landscape:
         if known is None:
             none = np.zeros(k, np.int64)
             known = Known(np.zeros((0, self.axes.width + 2)), none, none)
-        found = core.projection.search(
+        arrays = core.projection.search(
             windows.rows,
             windows.start,
             windows.stop,
@@ -107,4 +107,4 @@ class Landscape:
             np.full(k, trigger),
             windows.threads,
         )
-        return Projections(*found)
+        return Projections(*arrays)

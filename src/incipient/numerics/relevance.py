@@ -47,7 +47,7 @@ def sparse_regression(products: Floats, rows: int, target: int, allowed: Bools) 
         cross = products[terms]
         covariance = np.linalg.inv(cross[:, terms] / noise + np.diag(precision))
         weights = covariance @ along[terms] / noise
-        found, spread = Posterior(terms, weights, covariance, noise), covariance.diagonal()
+        posterior, spread = Posterior(terms, weights, covariance, noise), covariance.diagonal()
         # What each column would add to the others (the paper's s), and how well it fits (q).
         novelty = (lengths - ((covariance @ cross) * cross).sum(axis=0) / noise) / noise
         fit = (along - weights @ cross) / noise
@@ -64,11 +64,11 @@ def sparse_regression(products: Floats, rows: int, target: int, allowed: Bools) 
             terms = np.delete(terms, gain[terms].argmin())
         elif len(terms) < most and outside.max() > cost:
             terms = np.append(terms, outside.argmax())
-        elif abs(noise / found.noise - 1) < 1e-3:
+        elif abs(noise / posterior.noise - 1) < 1e-3:
             break
         terms = terms[ratio[terms] > 1]
         precision = novelty[terms] / (ratio[terms] - 1)
-    return found
+    return posterior
 
 
 @dataclass(frozen=True)

@@ -62,8 +62,8 @@ class Windows:
         return Windows(rows, self.start, self.stop, self.origin, self.threads, self.breaks)
 
     def joint_moments(self) -> JointMoments:
-        found = core.moments.joint(self.rows, self.start, self.stop, self.origin, self.threads)
-        return JointMoments(*found)
+        arrays = core.moments.joint(self.rows, self.start, self.stop, self.origin, self.threads)
+        return JointMoments(*arrays)
 
     def means(self) -> tuple[Ints, Floats]:
         """The number (k,) and the mean (k, m) of the rows that have every value."""
@@ -74,5 +74,7 @@ class Windows:
         return core.moments.still_rows(self.rows, self.start, self.stop)
 
     def channel_moments(self) -> ChannelMoments:
-        found = core.moments.by_channel(self.rows, self.start, self.stop, self.origin, self.threads)
-        return ChannelMoments(*found)
+        arrays = core.moments.by_channel(
+            self.rows, self.start, self.stop, self.origin, self.threads
+        )
+        return ChannelMoments(*arrays)

@@ -57,24 +57,44 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    normal : the class or classes that are no fault. None takes any called "normal" or "nominal",
-        or 0 where the classes are 0 and 1. It affects the reported rates only.
-    wild_points : "isolated" replaces single samples beyond three standard deviations that stand
-        well clear of their neighbours; "3sigma" all beyond, real excursions too; None none
-    fill : the longest hole that is filled, in samples
-    n_features : how many of the 25 time and frequency features `FeatureSelector` keeps
-    scales, m, tolerance, coarse : as for `EntropyFeatures`
-    swarm, n_particles, n_iterations, folds : as for `SwarmSVC`
+    normal : class or list of classes, optional
+        Those that are no fault. By default any called "normal" or "nominal", or 0 where the classes
+        are 0 and 1. It affects the reported rates only.
+    wild_points : "isolated", "3sigma" or None
+        Which outliers are replaced. "isolated" takes single samples beyond three standard
+        deviations that stand well clear of their neighbours. "3sigma" takes all beyond, and so
+        real excursions too.
+    fill : int
+        The longest hole that is filled, in samples.
+    n_features : int
+        How many of the 25 time and frequency features `FeatureSelector` keeps.
+    scales, m, tolerance, coarse
+        As for `EntropyFeatures`.
+    swarm, n_particles, n_iterations, folds, n_jobs, random_state
+        As for `SwarmSVC`.
 
     Attributes
     ----------
-    classes_ : (classes,), in order
-    normal_ : list of the normal classes
-    scales_ : int64 (scales,)
-    features_ : names of the features in use
-    svc_ : the fitted `SwarmSVC`
-    cv_scores_ : `SegmentScores` from its cross-validation. They flatter a little, since the
-        features and the settings were chosen on the same segments.
+    classes_ : array (classes,)
+        In sorted order.
+    normal_ : list
+        The normal classes.
+    scales_ : int array (scales,)
+    features_ : list of str
+        The names of the features in use.
+    svc_ : SwarmSVC
+    cv_scores_ : SegmentScores
+        From the cross-validation. They flatter a little, since the features and the settings were
+        chosen on the same segments.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(12, 200))
+    >>> segments = np.vstack([noise[:6], noise[6:].cumsum(axis=1)])
+    >>> labels = ["normal"] * 6 + ["drifting"] * 6
+    >>> model = SegmentClassifier(n_iterations=2).fit(segments[1:-1], labels[1:-1])
+    >>> model.predict(segments[[0, -1]]).tolist()
+    ['normal', 'drifting']
     """
 
     _Learned = _Learned
@@ -113,7 +133,18 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, segments: Any, labels: Any) -> Self:
-        """Labels are text or whole numbers, in the segments' order or mapped from their names."""
+        """Learn the classes from labelled segments.
+
+        Parameters
+        ----------
+        segments : array (segments, samples), list of series, or {name: series}
+        labels : sequence or {name: label}
+            Text or whole numbers, in the segments' order or under their names.
+
+        Returns
+        -------
+        self
+        """
         segments = as_segments(segments)
         labels = as_labels(labels, segments)
         # Whatever can be refused is refused before the long work.
@@ -136,23 +167,68 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, segments: Any) -> np.ndarray:
-        """The class of each segment."""
+        """Classify segments.
+
+        Parameters
+        ----------
+        segments : array (segments, samples), list of series, or {name: series}
+
+        Returns
+        -------
+        array (segments,)
+            The class of each.
+        """
         features = self._features(segments)
         return self.svc_.predict(features)
 
     def decision_function(self, segments: Any) -> Floats:
-        """As for `SwarmSVC`: (segments, classes), or (segments,) for two classes."""
+        """Give each class's worst margin against another, which is positive for the predicted one.
+
+        Parameters
+        ----------
+        segments : array (segments, samples), list of series, or {name: series}
+
+        Returns
+        -------
+        array (segments, classes)
+            With two classes it is (segments,), and positive for `classes_[1]`.
+        """
         features = self._features(segments)
         return self.svc_.decision_function(features)
 
     def evaluate(self, segments: Any, labels: Any) -> SegmentScores:
-        """Accuracy, detection rate, false and missed alarm rates, and the confusion matrix."""
+        """Classify segments, and compare the result with their labels.
+
+        Parameters
+        ----------
+        segments : array (segments, samples), list of series, or {name: series}
+        labels : sequence or {name: label}
+            Text or whole numbers, in the segments' order or under their names.
+
+        Returns
+        -------
+        SegmentScores
+        """
         segments = as_segments(segments)
         labels = as_labels(labels, segments)
         return self._compare(labels.tolist(), self.predict(segments).tolist())
 
     def unusable(self, segments: Any) -> dict[Any, str]:
-        """The segments that would be refused as too short or damaged, by name, with the reason."""
+        """List the segments that would be refused as too short or damaged.
+
+        Parameters
+        ----------
+        segments : array (segments, samples), list of series, or {name: series}
+
+        Returns
+        -------
+        {name or position: reason}
+
+        Examples
+        --------
+        >>> SegmentClassifier().unusable([[1.0, 2.0]])
+        {0: 'has 2 samples, but at least 4 are needed'}
+        """
         segments = as_segments(segments)
         fill = as_count(self.fill, "fill", least=0)
         scale = int(self.scales_.max()) if hasattr(self, "scales_") else self._widest_given()

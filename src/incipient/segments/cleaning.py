@@ -1,4 +1,4 @@
-"""Wild points and holes in a segment (Li et al., section 2.2). It may look both ways in time."""
+"""Outliers and holes in a segment (Li et al., section 2.2). It may look both ways in time."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from incipient.segments.inputs import LARGEST_SAMPLE, Segments
 
 # More than this share missing, and the features would describe the filling.
 _MOST_MISSING = 0.25
-# Samples on each side that judge a wild point, or give the line through a hole.
+# Samples on each side that judge an outlier, or give the line through a hole.
 _NEIGHBOURS = 4
-# How many times their own range a wild point stands clear of its neighbours.
+# How many times their own range an outlier stands clear of its neighbours.
 _CLEARANCE = 3
 
 
@@ -35,7 +35,7 @@ def damage(x: Floats, fill: int, shortest: int) -> str | None:
 
 
 def clean(segments: Segments, wild_points: str | None, fill: int, shortest: int) -> Segments:
-    """The segments with wild points and holes filled in. Any that is past repair is refused."""
+    """The segments with outliers and holes filled in. Any that is past repair is refused."""
     faults = {i: why for i, x in enumerate(segments.series) if (why := damage(x, fill, shortest))}
     if faults:
         first, *others = faults
@@ -48,14 +48,14 @@ def _repair(x: Floats, wild_points: str | None) -> Floats:
     good = np.isfinite(x)
     if wild_points is not None:
         if good.all():
-            good[_wild(x, wild_points)] = False
+            good[_outliers(x, wild_points)] = False
         else:
-            good[np.flatnonzero(good)[_wild(x[good], wild_points)]] = False
+            good[np.flatnonzero(good)[_outliers(x[good], wild_points)]] = False
     return x if good.all() else _filled(x, good)
 
 
-def _wild(x: Floats, rule: str) -> Ints:
-    """The positions of the wild points in a series without holes."""
+def _outliers(x: Floats, rule: str) -> Ints:
+    """The positions of the outliers in a series without holes."""
     deviations = np.abs(x - x.mean())
     deviations /= deviations.max() or 1.0
     suspects = np.flatnonzero(deviations > 3 * np.sqrt(np.square(deviations).mean()))

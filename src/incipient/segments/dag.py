@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.svm import SVC
 
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
@@ -62,6 +61,8 @@ class Dag:
     @classmethod
     def fit(cls, X: Floats, codes: Ints, penalty: float, gamma: float, order: Ints) -> "Dag":
         # The seed is unused, but without one scikit-learn draws from NumPy's global generator.
+        from sklearn.svm import SVC
+
         svc = SVC(C=penalty, gamma=gamma, random_state=0).fit(X, codes)
         sign = -1 if len(svc.classes_) == 2 else 1  # scikit-learn turns a single machine round
         counts = svc.n_support_.astype(np.int64)

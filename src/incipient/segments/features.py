@@ -41,6 +41,18 @@ class TimeFrequencyFeatures(TransformerMixin, BaseEstimator):
     of names to series. NaN raises `InputError`. The spectrum is the one-sided amplitude without
     the mean, in the units of the samples, over frequencies in cycles a sample. A ratio whose
     divisor is zero, as in a constant segment, is 0. Nothing is learned.
+
+    Parameters
+    ----------
+    n_jobs : int
+        Threads; -1 is all. No result depends on it.
+
+    Examples
+    --------
+    >>> stage = TimeFrequencyFeatures()
+    >>> (features,) = stage.transform([[1.0, 3.0, 2.0, 6.0]]).tolist()
+    >>> dict(zip(stage.get_feature_names_out()[:3], features))
+    {'peak': 6.0, 'peak_to_peak': 5.0, 'mean': 3.0}
     """
 
     def __init__(self, *, n_jobs: int | None = 1) -> None:
@@ -90,15 +102,27 @@ class EntropyFeatures(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    scales : block lengths as for `multiscale_entropy`, or "auto": up to 15 that suit the lengths
-        of the training segments
-    m : the length of a template
-    tolerance : r, in standard deviations of each segment
+    scales : "auto", int or sequence of int
+        Block lengths, as for `multiscale_entropy`. "auto" takes up to 15 that suit the lengths of
+        the training segments.
+    m : int
+        The length of a template.
+    tolerance : float
+        The tolerance r, in standard deviations of each segment.
     coarse : "huffman" or "mean"
+        How a block is averaged.
+    n_jobs : int
+        Threads; -1 is all. No result depends on it.
 
     Attributes
     ----------
-    scales_ : int64 (scales,)
+    scales_ : int array (scales,)
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(1, 5000))
+    >>> EntropyFeatures(scales=[1, 4], coarse="mean").fit_transform(noise).round(1).tolist()
+    [[2.2, 1.5]]
     """
 
     def __init__(

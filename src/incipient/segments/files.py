@@ -14,7 +14,7 @@ from incipient.io.files import read
 from incipient.io.options import Options, option, tidy_name
 from incipient.io.paths import as_paths
 from incipient.io.tables.formats import open_table
-from incipient.segments.long_table import Found, LongTable, find_column, is_uneven, plain_cell
+from incipient.segments.long_table import LongTable, RawSegment, find_column, is_uneven, plain_cell
 
 _SEGMENT_COLUMNS = ("segment", "segment_id", "segment id")
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
@@ -38,16 +38,39 @@ def read_segments(
 
     Parameters
     ----------
-    segment_column : by default the one called "segment" or "segment_id"
-    label_column : by default whichever of "label", "class" and "anomaly" tells segments apart
-    channel : the column of values, or the name in a "channel" column, where a file has several
-    where : {column: cell}, to keep only such rows of a long table
-    classes : a model's classes. Labels are then matched to these, and are None if they do not fit.
-    reading : the keywords of `incipient.read`
+    source : path or paths
+        Files or folders.
+    segment_column : str, optional
+        By default the one called "segment" or "segment_id".
+    label_column : str, optional
+        By default whichever of "label", "class" and "anomaly" tells segments apart.
+    channel : str, optional
+        Where a file has several, the column of values or the name in a "channel" column.
+    where : {column: cell}, optional
+        Keep only such rows of a long table.
+    classes : sequence, optional
+        A model's classes. Labels are then matched to these, and are None if they do not fit.
+    **reading
+        The keywords of `incipient.read`.
+
+    Returns
+    -------
+    segments : {name: array (samples,)}
+    labels : {name: label} or None
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "segments.csv")
+    ...     _ = path.write_text("segment,value,label\\na,1,good\\na,2,good\\nb,9,worn\\n")
+    ...     segments, labels = read_segments(path)
+    >>> segments["a"].tolist(), labels
+    ([1.0, 2.0], {'a': 'good', 'b': 'worn'})
     """
     options = Options.of(**reading)
     files = [file for path in as_paths(source) for file in _files(path)]
-    found: dict[str, Found] = {}
+    by_name: dict[str, RawSegment] = {}
     repeats = []
     with _progress.task("Reading", len(files)) as advance:
         for path, name, folder in files:
@@ -62,17 +85,17 @@ def read_segments(
             for key, segment in segments.items():
                 if folder is not None and label_column is None:
                     segment.labels = {"": [folder]}
-                if not _add(found, key, path, segment):
+                if not _add(by_name, key, path, segment):
                     repeats.append(key)
             advance(1)
-    if not found:
+    if not by_name:
         raise InputError(f"no segment was found in {listed(as_paths(source), 3)}")
     if repeats:
         warn(f"segment {listed(repeats)} came twice with the same samples, and is used once")
-    if uneven := [name for name, segment in found.items() if segment.uneven]:
+    if uneven := [name for name, segment in by_name.items() if segment.uneven]:
         warn(f"segment {listed(uneven)} has gaps or repeats in time, but is taken as evenly spaced")
-    labels = _labels(found, classes, chosen=label_column is not None)
-    return {name: segment.values for name, segment in found.items()}, labels
+    labels = _labels(by_name, classes, chosen=label_column is not None)
+    return {name: segment.values for name, segment in by_name.items()}, labels
 
 
 def _files(path: Path) -> Iterator[tuple[Path, str, str | None]]:
@@ -105,10 +128,10 @@ def _files(path: Path) -> Iterator[tuple[Path, str, str | None]]:
         )
 
 
-def _add(found: dict[str, Found], name: str, path: Path, segment: Found) -> bool:
+def _add(by_name: dict[str, RawSegment], name: str, path: Path, segment: RawSegment) -> bool:
     """Add a segment, under a longer name if its own is taken. False if it is there already."""
     for key in (name, f"{path}: {name}"):
-        if (other := found.setdefault(key, segment)) is segment:
+        if (other := by_name.setdefault(key, segment)) is segment:
             return True
         same = np.array_equal(other.values, segment.values, equal_nan=True)
         if same and other.labels == segment.labels:
@@ -116,7 +139,7 @@ def _add(found: dict[str, Found], name: str, path: Path, segment: Found) -> bool
     return False
 
 
-def _whole_file(path: Path, header: list[str], channel: str | None, reading: dict) -> Found:
+def _whole_file(path: Path, header: list[str], channel: str | None, reading: dict) -> RawSegment:
     telemetry = read(path, channels=channel, **reading)
     if len(telemetry.channels) > 1 or telemetry.labels:
         raise InputError(
@@ -124,7 +147,7 @@ def _whole_file(path: Path, header: list[str], channel: str | None, reading: dic
             f"{listed(header)}: set {option('segment_column')} or {option('channel')}"
         )
     uneven = telemetry.time is not None and is_uneven(telemetry.time)
-    return Found(telemetry.values[:, 0], uneven=uneven)
+    return RawSegment(telemetry.values[:, 0], uneven=uneven)
 
 
 def _grouping(labels: list[list[str | None]]) -> tuple[int, ...]:
@@ -134,11 +157,11 @@ def _grouping(labels: list[list[str | None]]) -> tuple[int, ...]:
 
 
 def _labels(
-    found: dict[str, Found], classes: Sequence[Any] | None, chosen: bool
+    by_name: dict[str, RawSegment], classes: Sequence[Any] | None, chosen: bool
 ) -> dict[str, Any] | None:
     offered = {
-        column: [segment.labels.get(column, [None]) for segment in found.values()]
-        for column in dict.fromkeys(c for segment in found.values() for c in segment.labels)
+        column: [segment.labels.get(column, [None]) for segment in by_name.values()]
+        for column in dict.fromkeys(c for segment in by_name.values() for c in segment.labels)
     }
     seen = {c: {cell for cells in each for cell in cells if cell} for c, each in offered.items()}
     columns = [column for column in offered if seen[column]]
@@ -167,7 +190,7 @@ def _labels(
         columns = [column for column in columns if not unknown[column]]
 
     labels = {}
-    for name, cells in zip(found, offered[columns[0]], strict=True):
+    for name, cells in zip(by_name, offered[columns[0]], strict=True):
         # A label may be written on a segment's first row alone.
         own = {meaning[cell] for cell in cells if cell}
         if len(own) > 1:

@@ -25,7 +25,7 @@ _GAP = 1.9
 
 
 @dataclass
-class Found:
+class RawSegment:
     """One segment as a file gives it."""
 
     values: Floats
@@ -74,7 +74,7 @@ class LongTable:
         # As text, so that segments 1.1 and 1.10 stay apart.
         self.table = read_table(path, **reading | {"enumerations": self.keys})
 
-    def segments(self, channel: str | None) -> dict[str, Found]:
+    def segments(self, channel: str | None) -> dict[str, RawSegment]:
         where = self.where
         if channel in self.table.column_names:
             self.value_column = channel
@@ -98,7 +98,7 @@ class LongTable:
         rows = np.flatnonzero(keep)
         rows = rows[np.lexsort([owners[rows]] if time is None else [time[rows], owners[rows]])]
         coded = {column: self._coded(column) for column in self.keys}
-        found = {}
+        by_name = {}
         for own in np.split(rows, np.flatnonzero(np.diff(owners[rows])) + 1):
             name = str(names[owners[own[0]]])
             held = {
@@ -112,8 +112,10 @@ class LongTable:
             if time is not None and np.isnan(time[own]).any():
                 raise InputError(f"{self.path}: segment {name!r} has a row without a time")
             labels = {column.lower(): held[column] for column in self.label_columns}
-            found[name] = Found(values[own], labels, time is not None and is_uneven(time[own]))
-        return found
+            by_name[name] = RawSegment(
+                values[own], labels, time is not None and is_uneven(time[own])
+            )
+        return by_name
 
     def _coded(self, column: str) -> tuple[Ints, list[str | None]]:
         """A column's different cells, in order of appearance, and which each row has."""

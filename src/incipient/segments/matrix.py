@@ -57,6 +57,6 @@ def as_classes(y: np.ndarray) -> tuple[np.ndarray, Ints]:
 def _finite(X: Floats) -> Floats:
     if not np.isfinite(X).all():
         row, column = np.argwhere(~np.isfinite(X))[0]
-        found = str(X[row, column]).replace("nan", "NaN")
-        raise InputError(f"row {row} holds {found} in feature {column}: every value must be finite")
+        cell = str(X[row, column]).replace("nan", "NaN")
+        raise InputError(f"row {row} holds {cell} in feature {column}: every value must be finite")
     return X

@@ -17,9 +17,17 @@ class SegmentScores:
 
     Attributes
     ----------
-    classes : the labels of the matrix's rows and columns
-    normal : those that are normal
-    confusion : int64 (true class, predicted class)
+    classes : list
+        The labels of the matrix's rows and columns.
+    normal : list
+        The classes that are no fault.
+    confusion : int array (true class, predicted class)
+
+    Examples
+    --------
+    >>> scores = SegmentScores(["good", "worn"], ["good"], np.array([[9, 1], [2, 8]]))
+    >>> scores.accuracy, scores.false_alarm_rate, scores.missed_alarm_rate
+    (0.85, 0.1, 0.2)
     """
 
     classes: list[Any]

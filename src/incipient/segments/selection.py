@@ -3,10 +3,8 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.stats import rankdata
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.neighbors import NearestNeighbors
 from sklearn.utils.validation import check_is_fitted, check_X_y
 
 from incipient._types import Bools, Floats, Ints
@@ -18,8 +16,27 @@ from incipient.segments.scaling import Scaling
 def laplacian_score(X: Any, y: Any = None, *, n_neighbors: int = 5) -> Floats:
     """How much each feature varies between neighbouring rows (Eq. 5, 6). Lower is better.
 
-    `X` is (rows, features), finite, and should be on one scale. With labels `y`, only rows of one
-    class are neighbours. A constant feature scores inf.
+    Parameters
+    ----------
+    X : array (rows, features)
+        Finite values, which should be on one scale.
+    y : array (rows,), optional
+        With labels, only rows of one class are neighbours.
+    n_neighbors : int
+        How many neighbours of each row are looked at.
+
+    Returns
+    -------
+    array (features,)
+        A constant feature scores inf.
+
+    Examples
+    --------
+    >>> y = np.arange(60) % 2
+    >>> X = np.random.default_rng(0).normal(size=(60, 3))
+    >>> X[:, 1] += 5 * y
+    >>> int(laplacian_score(X).argmin())
+    1
     """
     n_neighbors = as_count(n_neighbors, "n_neighbors")
     X = as_features(X)
@@ -43,8 +60,28 @@ def laplacian_score(X: Any, y: Any = None, *, n_neighbors: int = 5) -> Floats:
 def relief_f(X: Any, y: Any, *, n_neighbors: int = 5) -> Floats:
     """How much more each feature differs across classes than within one (Eq. 8). Higher is better.
 
-    `X` is (rows, features), finite, and should be on one scale. The score is a mean over rows, in
-    squared units of `X`, of the differences from the nearest rows of each class.
+    Parameters
+    ----------
+    X : array (rows, features)
+        Finite values, which should be on one scale.
+    y : array (rows,)
+        The class of each row.
+    n_neighbors : int
+        How many neighbours of each row are looked at.
+
+    Returns
+    -------
+    array (features,)
+        A mean over rows, in squared units of `X`, of the differences from the nearest rows of each
+        class.
+
+    Examples
+    --------
+    >>> y = np.arange(60) % 2
+    >>> X = np.random.default_rng(0).normal(size=(60, 3))
+    >>> X[:, 1] += 5 * y
+    >>> int(relief_f(X, y).argmax())
+    1
     """
     n_neighbors = as_count(n_neighbors, "n_neighbors")
     X = as_features(X)
@@ -68,14 +105,27 @@ class FeatureSelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_features : how many to keep; all of them if there are no more
-    by : "both" for the mean of the two ranks, "laplacian" or "relief"
-    n_neighbors : the neighbours of a row that each score looks at
+    n_features : int
+        How many to keep. All are kept if there are no more.
+    by : "both", "laplacian" or "relief"
+        "both" ranks by the mean of the two ranks.
+    n_neighbors : int
+        How many neighbours of each row are looked at.
 
     Attributes
     ----------
-    laplacian_, relief_ : float64 (features,)
-    ranking_ : int64 (features,), the best feature first
+    laplacian_, relief_ : arrays (features,)
+        The two scores.
+    ranking_ : int array (features,)
+        The features' positions, the best first.
+
+    Examples
+    --------
+    >>> y = np.arange(60) % 2
+    >>> X = np.random.default_rng(0).normal(size=(60, 3))
+    >>> X[:, 1] += 5 * y
+    >>> FeatureSelector(1).fit(X, y).get_support().tolist()
+    [False, True, False]
     """
 
     def __init__(self, n_features: int = 9, *, by: str = "both", n_neighbors: int = 5) -> None:
@@ -84,6 +134,8 @@ class FeatureSelector(SelectorMixin, BaseEstimator):
         self.n_neighbors = n_neighbors
 
     def fit(self, X: Any, y: Any) -> Self:
+        from scipy.stats import rankdata
+
         as_count(self.n_features, "n_features")
         by = as_choice(self.by, "by", ("both", "laplacian", "relief"))
         X, _, codes = as_training(self, X, y)
@@ -113,6 +165,8 @@ def _members(X: Floats, y: Any) -> list[Ints]:
 
 def _nearest(X: Floats, rows: Ints | None, among: Ints, count: int) -> Ints:
     """For each of `rows`, the nearest of `among`. None is `among` itself, each without itself."""
+    from sklearn.neighbors import NearestNeighbors
+
     count = min(count, len(among) - (rows is None))
     if count == 0:
         return np.empty((len(among), 0), np.int64)

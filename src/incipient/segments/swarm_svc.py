@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.model_selection import StratifiedKFold
 from sklearn.utils.validation import check_is_fitted, check_random_state
 
 from incipient import store
@@ -59,20 +58,40 @@ class SwarmSVC(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    swarm : "adaptive" sets each particle's inertia from its error (Eq. 24); "plain" fixes it
-    n_particles, n_iterations : n_particles * (n_iterations + 1) candidates are tried
-    folds : stratified folds, of which every class needs a row each. "auto" is five, or as few as
-        three for a class so small.
-    C_range : the least and most penalty (the paper's λ), searched on a log scale
-    gamma_range : the same for gamma (1 / 2σ²), in units of 1 / features
+    swarm : "adaptive" or "plain"
+        "adaptive" sets each particle's inertia from its error (Eq. 24), and "plain" fixes it.
+    n_particles, n_iterations : int
+        The swarm tries n_particles * (n_iterations + 1) candidates.
+    folds : int or "auto"
+        The number of stratified folds. Every class needs a row in each. "auto" is five, or as few
+        as three for a class so small.
+    C_range : (low, high)
+        The range of the penalty (the paper's λ), which is searched on a log scale.
+    gamma_range : (low, high)
+        The same for gamma (1 / 2σ²), in units of 1 / features.
+    n_jobs : int
+        Threads; -1 is all. No result depends on it.
+    random_state : int, RandomState or None
+        Seeds the folds and the swarm.
 
     Attributes
     ----------
-    classes_ : (classes,), in order
-    C_, gamma_ : the choice. `gamma_` applies to the scaled features as it stands.
-    cv_error_, cv_confusion_ : its held-out error, and counts (true class, predicted class). They
-        flatter a little, being the best of many.
-    history_ : (n_iterations + 1,), the least error so far
+    classes_ : array (classes,)
+        In sorted order.
+    C_, gamma_ : float
+        The chosen settings. `gamma_` applies to the scaled features as it stands.
+    cv_error_, cv_confusion_
+        Their held-out error, and the counts (true class, predicted class). They flatter a little,
+        being the best of many.
+    history_ : array (n_iterations + 1,)
+        The least error so far.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (100, 2))
+    >>> y = np.where(np.hypot(*X.T) < 0.7, "inside", "outside")
+    >>> SwarmSVC(n_iterations=2).fit(X, y).predict([[0, 0], [0.8, 0.8]]).tolist()
+    ['inside', 'outside']
     """
 
     _Learned = Machines
@@ -99,6 +118,20 @@ class SwarmSVC(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Choose C and gamma, and train the machines.
+
+        Parameters
+        ----------
+        X : array or data frame (rows, features)
+        y : array (rows,)
+            The class of each row.
+
+        Returns
+        -------
+        self
+        """
+        from sklearn.model_selection import StratifiedKFold
+
         box, particles, iterations, adaptive = self._search_settings()
         X, classes, codes = as_training(self, X, y)
         with refusing():

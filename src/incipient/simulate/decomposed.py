@@ -18,10 +18,30 @@ def decomposed_kl_system(
     size: float | None = None,
     random_state: int | np.random.Generator | None = 0,
 ) -> Floats:
-    """(rows, 5) of independent Gaussian rows, with a fault from row `onset` (by default halfway).
+    """Simulate independent Gaussian rows of 5 related channels, with or without a fault.
 
-    "f1" is an offset on channel 0, "f2" a gain on a source of channels 3 and 4, and "f3" a gain on
-    channel 2. `size` defaults to the paper's: 0.09, 0.20 and 0.09.
+    Parameters
+    ----------
+    rows : int
+    fault : None, "f1", "f2" or "f3"
+        "f1" is an offset on channel 0, "f2" a gain on a source of channels 3 and 4, and "f3" a gain
+        on channel 2.
+    onset : int, optional
+        The first faulty row; by default halfway.
+    size : float, optional
+        The size of the fault; by default the paper's 0.09, 0.20 and 0.09.
+    random_state : int, Generator or None
+        The seed.
+
+    Returns
+    -------
+    array (rows, 5)
+
+    Examples
+    --------
+    >>> added = decomposed_kl_system(4, "f1") - decomposed_kl_system(4)
+    >>> added[:, 0].round(2).tolist()
+    [0.0, 0.0, 0.09, 0.09]
     """
     rng = np.random.default_rng(random_state)
     s1, s2, s3, s4, s5 = rng.standard_normal((5, as_count(rows, "rows")))

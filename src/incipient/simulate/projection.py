@@ -19,10 +19,30 @@ def local_projection_system(
     size: float | None = None,
     random_state: int | np.random.Generator | None = 0,
 ) -> Floats:
-    """(rows, 4) of independent Gaussian rows, with a fault from row `onset` (by default halfway).
+    """Simulate independent Gaussian rows of 4 related channels, with or without a fault.
 
-    "f1" is an offset on channel 1, "f2" a gain on a source of channel 2, and "f3" a gain on the
-    part of channel 3 that comes from channel 0. `size` defaults to the paper's: 0.35, 0.25, 0.05.
+    Parameters
+    ----------
+    rows : int
+    fault : None, "f1", "f2" or "f3"
+        "f1" is an offset on channel 1, "f2" a gain on a source of channel 2, and "f3" a gain on the
+        part of channel 3 that comes from channel 0.
+    onset : int, optional
+        The first faulty row; by default halfway.
+    size : float, optional
+        The size of the fault; by default the paper's 0.35, 0.25 and 0.05.
+    random_state : int, Generator or None
+        The seed.
+
+    Returns
+    -------
+    array (rows, 4)
+
+    Examples
+    --------
+    >>> added = local_projection_system(4, "f1") - local_projection_system(4)
+    >>> added[:, 1].round(2).tolist()
+    [0.0, 0.0, 0.35, 0.35]
     """
     rng = np.random.default_rng(random_state)
     s1, s2, s3, s4 = rng.standard_normal((4, as_count(rows, "rows")))

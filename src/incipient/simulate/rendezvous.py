@@ -3,8 +3,6 @@
 import numbers
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.signal import lfilter
 
 from incipient._types import Floats
 from incipient.errors import InputError
@@ -56,13 +54,35 @@ def rendezvous(
     start: str = "2031-03-01",
     random_state: int | np.random.Generator | None = 0,
 ) -> Telemetry:
-    """27 channels at 8 Hz: `RENDEZVOUS_STATES`, the along-track `command`, and 14 pulse widths.
+    """Simulate a rendezvous, with or without one of the kernel subspace paper's thruster faults.
 
-    From `onset` seconds on, the pitch thruster `thruster_9` may have one of the two faults of the
-    kernel subspace paper. With "fading" its thrust drops to nothing, and then comes and goes with a
-    period of 300 s, unknown to the controller. With "weak" it drops to 30% and the other thrusters
-    make up for it, so that the spacecraft moves as before.
+    Parameters
+    ----------
+    seconds : float
+        The length of the flight.
+    fault : None, "fading" or "weak"
+        A fault of the pitch thruster `thruster_9`. With "fading" its thrust drops to nothing, and
+        then comes and goes with a period of 300 s, unknown to the controller. With "weak" it drops
+        to 30% and the other thrusters make up for it, so that the spacecraft moves as before.
+    onset : float
+        The second at which the fault begins.
+    start : str
+        The time of the first row.
+    random_state : int, Generator or None
+        The seed.
+
+    Returns
+    -------
+    Telemetry
+        27 channels at 8 Hz: `RENDEZVOUS_STATES`, the along-track `command`, and 14 pulse widths.
+
+    Examples
+    --------
+    >>> rendezvous(10, "weak", onset=5).values.shape
+    (80, 27)
     """
+    from scipy.signal import lfilter
+
     if not isinstance(seconds, numbers.Real) or not 0 < float(seconds) < np.inf:
         raise InputError(f"seconds must be a positive number, not {seconds!r}")
     if not isinstance(onset, numbers.Real) or np.isnan(float(onset)):
@@ -72,13 +92,13 @@ def rendezvous(
     rng, settling = np.random.default_rng(random_state), 3 * _HOP_ROWS
     rows = np.arange(-settling, round(seconds / _STEP))
 
-    def wander(sizes: Floats, memory: float) -> Floats:
+    def red_noise(sizes: Floats, memory: float) -> Floats:
         noise = rng.standard_normal((len(rows), len(sizes))) * sizes * np.sqrt(2 * memory)
         return lfilter([1 / memory], [1, 1 / memory - 1], noise, axis=0)
 
     quarter = (rows + rng.integers(_HOP_ROWS)) % _HOP_ROWS // (_HOP_ROWS // 4)
     command = np.array([1.0, 0, -1, 0])[quarter]
-    errors = wander(_NAVIGATION, 80)
+    errors = red_noise(_NAVIGATION, 80)
     thrust = 1 + _THRUST_SCATTER * rng.standard_normal((len(rows), len(_PLACES)))
     since = rows * _STEP - onset
     if fault == "fading":
@@ -86,7 +106,7 @@ def rendezvous(
     elif fault == "weak":
         thrust[since >= 0, _FAULTY] *= _WEAKENED
     known = (since >= 0) & (fault == "weak")
-    states, pulses = _fly(command, errors, wander(_DISTURBANCE, 16), thrust, known)
+    states, pulses = _fly(command, errors, red_noise(_DISTURBANCE, 16), thrust, known)
 
     values = np.column_stack([states, command, pulses])[settling:]
     units = _STATE_UNITS | {"command": ""} | {f"thruster_{i + 1}": "" for i in range(len(_PLACES))}
@@ -128,6 +148,8 @@ def _fly(
 
 def _selection(health: float) -> Floats:
     """(12, 14): the least pulse widths that give a unit acceleration each way along each axis."""
+    from scipy.optimize import nnls
+
     effects = _EFFECTS.copy()
     effects[:, _FAULTY] *= health
     count = effects.shape[1]

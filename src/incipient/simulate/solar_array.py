@@ -37,14 +37,37 @@ def solar_array(
     noise: float = _NOISE,
     random_state: int | np.random.Generator | None = 0,
 ) -> Floats:
-    """(rows, 2): amperes and volts, with a fault from row `onset` (by default halfway).
+    """Simulate a solar array in sunlight and eclipse, held by the bus at its peak-power voltage.
 
-    Sunlight comes first, and alternates with eclipse every `dwell` rows; if `irregular`, at random
-    and that often on average. The bus holds the array at its peak-power voltage. Each reading has
-    Gaussian noise of `noise` times its value, so the current in eclipse is exactly zero.
+    Parameters
+    ----------
+    rows : int
+    fault : None, "pointing" or "circuit"
+        "pointing" turns the array from the Sun, and "circuit" loses some of the cells in each
+        string. Neither shows in eclipse.
+    onset : int, optional
+        The first faulty row; by default halfway.
+    size : float, optional
+        Degrees for "pointing" (by default 10), and the share of the cells for "circuit" (0.05).
+    dwell : int
+        The rows between changes of light. Sunlight comes first.
+    irregular : bool
+        Whether the changes come at random, `dwell` rows apart on average.
+    noise : float
+        The standard deviation of a reading as a share of its value, so the current in eclipse is
+        exactly zero.
+    random_state : int, Generator or None
+        The seed.
 
-    "pointing" turns the array `size` degrees from the Sun (10), and "circuit" loses the share
-    `size` of the cells in each string (0.05). Neither shows in eclipse.
+    Returns
+    -------
+    array (rows, 2)
+        Amperes and volts.
+
+    Examples
+    --------
+    >>> solar_array(4, dwell=2, noise=0)[:, 0].round().tolist()
+    [54.0, 54.0, 0.0, 0.0]
     """
     rng, row = np.random.default_rng(random_state), np.arange(as_count(rows, "rows"))
     as_count(dwell, "dwell")

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from incipient import _progress
 from incipient._types import Floats
@@ -104,6 +103,8 @@ class Search:
         self, rows: Floats, start: Mixture, ridge: Floats, rng: np.random.Generator, threads: int
     ) -> Fit:
         """EM; and while two modes share one place, EM again with one of them moved, if it helps."""
+        from scipy import special
+
         fit = self._em(rows, start, ridge, threads)
         for _ in range(len(start) - 1):
             apart, counts = fit.mixture.separations(), fit.mixture.counts
@@ -122,6 +123,8 @@ class Search:
     def _try(
         self, rows: Floats, size: int, ridge: Floats, rng: np.random.Generator, threads: int
     ) -> tuple[Fit, Candidate]:
+        from scipy import special
+
         width = rows.shape[1]
         covariance = np.cov(rows.T, ddof=0).reshape(width, width) + ridge
         overall = Mixture.of(np.ones(1), rows.mean(axis=0)[None], covariance[None])

@@ -6,8 +6,8 @@ import numpy as np
 
 from incipient._types import Floats
 from incipient.detection.method import History
+from incipient.detectors.modes.assigned import AssignedMoments
 from incipient.detectors.modes.choice import Search, rows_for_a_mode, sample_rows
-from incipient.detectors.modes.habits import Habits
 from incipient.detectors.modes.reference import Modes, Reduction
 from incipient.numerics.mixture import Mixture, least_variances, run_em
 from incipient.numerics.whitening import Whitening
@@ -17,7 +17,7 @@ from incipient.numerics.windows import Windows
 _REFIT_ITERATIONS = 10
 # A mode that has less than this share of its rows left cannot be fitted without those held out.
 _LEAST_LEFT = 0.2
-# Windows beyond these add nothing to what is known of a mode's habits.
+# Windows beyond these add nothing to what is known of a mode's moments.
 _MOST_TILES = 20_000
 
 
@@ -40,7 +40,9 @@ def learn_modes(history: History, search: Search, components: int | float | None
     modes = Modes(mixture, ridge, history.window, means, covariances, candidates, reduction)
     if not history.calibrated:
         return modes
-    return replace(modes, habits=Habits.learn(mixture, _some(modes.reduced(history.tiles))))
+    return replace(
+        modes, habits=AssignedMoments.learn(mixture, _some(modes.reduced(history.tiles)))
+    )
 
 
 def relearn_modes(history: History, whole: Modes, tolerance: float) -> Modes:
@@ -65,8 +67,8 @@ def relearn_modes(history: History, whole: Modes, tolerance: float) -> Modes:
         threads=tiles.threads,
         held=held,
     ).mixture
-    habits = Habits.learn(mixture, _some(tiles)).keeping(held, whole.habits)
-    return replace(whole, mixture=mixture, habits=habits)
+    moments = AssignedMoments.learn(mixture, _some(tiles)).keeping(held, whole.habits)
+    return replace(whole, mixture=mixture, habits=moments)
 
 
 def _some(tiles: Windows) -> Windows:
@@ -94,6 +96,6 @@ def _moments_by_mode(rows: Floats, reduced: Floats, mixture: Mixture) -> tuple[F
     """The mean and covariance of the rows assigned to each mode, or of all for a mode with none."""
     mode = mixture.likeliest(reduced)[0]
     parts = (rows[mode == k] for k in range(len(mixture)))
-    found = [Windows.whole(part if len(part) else rows).joint_moments() for part in parts]
-    means = np.concatenate([each.mean for each in found])
-    return means, np.nan_to_num(np.concatenate([each.covariance for each in found]))
+    moments = [Windows.whole(part if len(part) else rows).joint_moments() for part in parts]
+    means = np.concatenate([each.mean for each in moments])
+    return means, np.nan_to_num(np.concatenate([each.covariance for each in moments]))

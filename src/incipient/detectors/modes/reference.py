@@ -10,9 +10,9 @@ from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.method import Measures, Reference
+from incipient.detectors.modes.assigned import AssignedMoments
 from incipient.detectors.modes.choice import MOST_MODES, Candidate
-from incipient.detectors.modes.f_law import LEVEL, FLaw
-from incipient.detectors.modes.habits import Habits
+from incipient.detectors.modes.hotelling import LEVEL, FTest
 from incipient.numerics.mixture import Mixture
 from incipient.numerics.whitening import project
 from incipient.numerics.windows import Windows
@@ -33,12 +33,12 @@ class Reduction:
         expect_shape(self.axes, None, len(self.centre))
 
     def apply(self, rows: Floats, threads: int = 1) -> Floats:
-        found = project(rows, self.axes, self.centre, threads)
+        scores = project(rows, self.axes, self.centre, threads)
         # A row that overflowed is far out, not missing.
-        if not np.isfinite(found).all():
-            lost = np.flatnonzero(~np.isfinite(found).all(axis=1))
-            found[lost[np.isfinite(rows[lost]).all(axis=1)]] = 1e300
-        return found
+        if not np.isfinite(scores).all():
+            lost = np.flatnonzero(~np.isfinite(scores).all(axis=1))
+            scores[lost[np.isfinite(rows[lost]).all(axis=1)]] = 1e300
+        return scores
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Modes(Reference):
     covariances: Floats
     candidates: list[Candidate]
     reduction: Reduction | None = None
-    habits: Habits | None = None  # None under the published rule
+    habits: AssignedMoments | None = None  # None under the published rule
 
     def __post_init__(self) -> None:
         size, width = self.mixture.centres.shape
@@ -74,15 +74,15 @@ class Modes(Reference):
         return len(self.reduction.centre) if self.reduction else self.mixture.width
 
     @cached_property
-    def law(self) -> FLaw:
+    def f_test(self) -> FTest:
         # A collapsed mode counts as the smallest that leaves the law its degrees of freedom.
         width = self.mixture.width
-        return FLaw(np.maximum(self.mixture.counts, width + 1), width, self.window)
+        return FTest(np.maximum(self.mixture.counts, width + 1), width, self.window)
 
     @cached_property
-    def _habits(self) -> tuple[Floats, Floats, Floats, Floats]:
-        habits = self.habits or Habits.gaussian(self.mixture)
-        return self.law.support, habits.bias, habits.scatter, habits.trust
+    def _moment_arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        moments = self.habits or AssignedMoments.gaussian(self.mixture)
+        return self.f_test.support, moments.bias, moments.scatter, moments.trust
 
     def reduced(self, windows: Windows) -> Windows:
         if self.reduction is None:
@@ -98,13 +98,13 @@ class Modes(Reference):
             tested, distance = self.mixture.nearest(means, windows.threads)
             if (lost := tested < 0).any():  # no rows, or a mean that overflowed
                 tested[lost], distance[lost] = 0, np.inf
-            f = self.law.statistic(distance, tested, size)
+            f = self.f_test.statistic(distance, tested, size)
             return Measures(
                 size, {"f": f, "mode": tested.astype(np.float64)}, private={"tested": tested}
             )
         where = windows.rows, windows.start, windows.stop, windows.origin
         size, mode, f, shift, scatter, tested = core.mixture.test(
-            *where, self.mixture.arrays, self._habits, windows.threads
+            *where, self.mixture.arrays, self._moment_arrays, windows.threads
         )
         private = {"tested": tested, "f": shift, "scatter": scatter}
         return Measures(size, {"f": f, "mode": mode}, private=private)
@@ -114,23 +114,23 @@ class Modes(Reference):
 
     def published(self, measures: Measures) -> dict[str, tuple[Floats, float]]:
         f, tested = measures.statistics["f"], measures.private["tested"]
-        return {"f": (self.law.surprise(f, tested, measures.size), LEVEL)}
+        return {"f": (self.f_test.minus_log_p(f, tested, measures.size), LEVEL)}
 
     def shares(self, windows: Windows, lead: str) -> Floats:
         """From the part of each channel that the others do not predict within its mode."""
         windows = self.reduced(windows)
-        found = core.mixture.blame(
+        contributions = core.mixture.blame(
             windows.rows,
             windows.start,
             windows.stop,
             self.mixture.arrays,
-            self._habits,
+            self._moment_arrays,
             self._directions,
             self._measure(windows).private["tested"] if lead == "f" else None,
             self.habits is None,
             windows.threads,
         )
-        return (found / found.max(axis=1, keepdims=True)) ** 2
+        return (contributions / contributions.max(axis=1, keepdims=True)) ** 2
 
     @cached_property
     def _directions(self) -> Floats:
@@ -151,7 +151,7 @@ class Modes(Reference):
         longest = int((windows.stop - windows.start).max(initial=1))
         forced: Ints | None = None
         if limits is None:
-            shift, scatter = self.law.critical_t2(np.arange(1, longest + 1)), np.inf
+            shift, scatter = self.f_test.critical_t2(np.arange(1, longest + 1)), np.inf
             forced = self._measure(windows).private["tested"]
         else:
             shift = np.full((len(self.mixture), 1), limits.get("f", np.inf))
@@ -165,7 +165,7 @@ class Modes(Reference):
                 windows.start[part],
                 windows.stop[part],
                 self.mixture.arrays,
-                self._habits,
+                self._moment_arrays,
                 shift,
                 scatter,
                 None if forced is None else forced[part],

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from incipient._native import core
 from incipient._types import Floats, Ints
@@ -16,7 +15,7 @@ _TABLE_POINTS, _TABLE_REACH = 4096, 30.0
 
 
 @dataclass(frozen=True)
-class FLaw:
+class FTest:
     """For modes of `width` channels, each fitted on `support` (s,) rows, which exceed `width`."""
 
     support: Floats
@@ -31,20 +30,22 @@ class FLaw:
 
     def critical(self, size: int | Ints) -> Floats:
         """(s, sizes): the F that rows of each mode exceed with probability `LEVEL`."""
+        from scipy import special
+
         return special.fdtri(self.width, self.support[:, None] + size - self.width - 1, 1 - LEVEL)
 
     def critical_t2(self, size: Ints) -> Floats:
         """The same for Hotelling's T²."""
         return self.critical(size) / self._per_t2(self.support[:, None] + size)
 
-    def surprise(self, f: Floats, mode: Ints, size: Ints) -> Floats:
+    def minus_log_p(self, f: Floats, mode: Ints, size: Ints) -> Floats:
         """-ln P(F > f), which stays finite where the probability underflows."""
         root = np.sqrt(f * self.width)
         knots, heights, stride = self._table
-        found = core.calibration.follow(root + mode * stride, knots, heights, 1)
+        tail = core.calibration.follow(root + mode * stride, knots, heights, 1)
         if (rest := np.flatnonzero((root > stride - 1) | (size != self.window))).size:
-            found[rest] = self._exact(f[rest], self.support[mode[rest]] + size[rest])
-        return found
+            tail[rest] = self._exact(f[rest], self.support[mode[rest]] + size[rest])
+        return tail
 
     def _per_t2(self, both: Floats) -> Floats:
         return (both - self.width - 1) / ((both - 2) * self.width)
@@ -58,6 +59,8 @@ class FLaw:
         return (root + stride * np.arange(len(heights))[:, None]).ravel(), heights.ravel(), stride
 
     def _exact(self, f: Floats, both: Floats) -> Floats:
+        from scipy import special
+
         a, b = (both - self.width - 1) / 2, self.width / 2
         with np.errstate(all="ignore"):
             odds = np.minimum(f, 1e300) * (b / a)

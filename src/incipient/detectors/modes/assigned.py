@@ -1,4 +1,4 @@
-"""What is usual of the rows that are assigned to each mode, for the calibrated rule."""
+"""The moments of the rows that are assigned to each mode, for the calibrated rule."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from incipient.numerics.windows import Windows
 
 
 @dataclass(frozen=True)
-class Habits:
+class AssignedMoments:
     """In each mode's whitened coordinates z.
 
     `bias` (s, m) is the mean of z, which is not zero where modes overlap. `scatter` (s,) is the
@@ -30,13 +30,13 @@ class Habits:
         expect((self.scatter >= 0).all() and (self.trust > 0).all(), "spreads are positive")
 
     @classmethod
-    def gaussian(cls, mixture: Mixture) -> "Habits":
+    def gaussian(cls, mixture: Mixture) -> "AssignedMoments":
         """Those of independent rows, all rightly assigned."""
         ones = np.ones(len(mixture))
         return cls(np.zeros_like(mixture.centres), mixture.width * ones, ones)
 
     @classmethod
-    def learn(cls, mixture: Mixture, tiles: Windows) -> "Habits":
+    def learn(cls, mixture: Mixture, tiles: Windows) -> "AssignedMoments":
         rows, tile = _gather(tiles)
         mode = mixture.likeliest(rows, tiles.threads)[0]
         z, usable, s = mixture.whiten(rows, mode), mode >= 0, len(mixture)
@@ -56,9 +56,9 @@ class Habits:
         t2 = ((sums - n[:, :, None] * bias) ** 2).sum(axis=(0, 2)) / total
         return cls(bias, scatter, 1 / np.maximum(t2 / mixture.width, 1))
 
-    def keeping(self, held: Bools, other: "Habits") -> "Habits":
+    def keeping(self, held: Bools, other: "AssignedMoments") -> "AssignedMoments":
         """These, but with the other's for the modes marked in `held`."""
-        return Habits(
+        return AssignedMoments(
             np.where(held[:, None], other.bias, self.bias),
             np.where(held, other.scatter, self.scatter),
             np.where(held, other.trust, self.trust),
