@@ -18,6 +18,8 @@ from bench.harness import print_table, public_data
 START = np.datetime64("2030-01-01", "ns")
 HOUR, DAY, YEAR = np.timedelta64(1, "h"), np.timedelta64(1, "D"), 365.2422
 HISTORY, AHEAD = 3 * 365, 548
+# PyArrow reads a wide table faster in larger blocks than its default.
+_BLOCK_BYTES = 2**24
 Shape = Callable[[np.ndarray], np.ndarray]
 
 
@@ -183,23 +185,20 @@ def speed(rows: int = 10**6, channels: int = 300) -> None:
         pyarrow.csv.write_csv(pa.table(columns), path)
         del columns
         size, telemetry = path.stat().st_size, inc.read(path)
-        table = []
-        for threads in (1, 2):
-            pa.set_cpu_count(threads)
-            options = pyarrow.csv.ReadOptions(use_threads=threads > 1)
-            peer = _timed(pyarrow.csv.read_csv, path, options)
-            ours = _timed(inc.trends, telemetry, limits, n_jobs=threads)
-            for clock, theirs, mine in zip(("wall", "CPU"), peer, ours, strict=True):
-                table.append(
-                    [threads, clock, f"{theirs:.1f}", f"{mine:.1f}", f"{mine / theirs:.2f}"]
-                )
+        options = pyarrow.csv.ReadOptions(use_threads=False, block_size=_BLOCK_BYTES)
+        peer = _timed(pyarrow.csv.read_csv, path, options)
+    ours = _timed(inc.trends, telemetry, limits)
+    table = [
+        [clock, f"{theirs:.1f}", f"{mine:.1f}", f"{mine / theirs:.2f}"]
+        for clock, theirs, mine in zip(("wall", "CPU"), peer, ours, strict=True)
+    ]
     print(f"{channels} channels of {rows:,} rows, {size / 1e9:.2f} GB of CSV")
-    print_table(["threads", "clock", "PyArrow's read_csv, s", "trends, s", "ratio"], table)
+    print_table(["clock", "PyArrow's read_csv, s", "trends, s", "ratio"], table)
 
 
-def _timed(work: Callable[..., object], *given: object, **named: object) -> tuple[float, float]:
+def _timed(work: Callable[..., object], *given: object) -> tuple[float, float]:
     wall, cpu = time.perf_counter(), time.process_time()
-    work(*given, **named)
+    work(*given)
     return time.perf_counter() - wall, time.process_time() - cpu
 
 

@@ -25,6 +25,7 @@ def test_the_table_the_json_and_the_report_agree(cli, folder):
     done = cli("trend", "a.csv", "--limits", "limits.csv", "-o", "t.json", "--report", "t.html")
     assert (done.status, done.err) == (0, "")
     assert done.out.startswith("1 of 2 channels is drifting, and 1 is expected to reach a limit.")
+    assert done.out.endswith("left out (see --channel-type): 'mode'\n")
     first, second = json.loads((folder / "t.json").read_text())
     assert (first["channel"], second["channel"], second["crossing"]) == ("temp", HOSTILE, None)
     assert first["crossing"]["earliest"] < "2034-02-09" < first["crossing"]["latest"]

@@ -90,6 +90,12 @@ def test_xtce(limits, encoding, tmp_path):
     assert read_limits(tmp_path / "limits")["/sat/eps/temp"] == (None, 45)
 
 
+def test_xtce_names_match_those_of_the_packet_reader(tmp_path):
+    (tmp_path / "a.xml").write_text(XTCE)
+    data = inc.Telemetry(np.zeros((1, 2)), ["eps.temp", "aocs.temp"])
+    assert limits_for(data, tmp_path / "a.xml", "watch") == {"eps.temp": BOTH["temp"]}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -108,8 +108,8 @@ def test_a_change_of_level_is_no_drift(days):
 
 
 def test_the_stairs_of_a_converter_are_a_drift():
-    trend = trend_of(np.round(DAYS / 90))
-    assert trend.drifting and trend.slope_per_day == pytest.approx(1 / 90, rel=0.05)
+    trend = trend_of(0.1 * np.round(DAYS / 90))
+    assert trend.drifting and trend.slope_per_day == pytest.approx(0.1 / 90, rel=0.05)
     assert not trend.steps and not trend.periods
 
 
@@ -118,6 +118,19 @@ def test_a_limit_already_passed_and_one_that_only_the_season_reaches():
     trend = trend_of(np.sin(2 * np.pi * DAYS / YEAR) + noise(size=0.03), (-0.5, None))
     assert not trend.drifting
     assert day(trend.crossing.likeliest) == pytest.approx(YEAR * (2 + 7 / 12), abs=5)
+
+
+def test_only_measurements_get_a_trend_unless_asked():
+    data = telemetry(x=noise(), frames=4 * DAYS, heater=DAYS % 8 < 3, spare=0 * DAYS + 5)
+
+    def followed(*limits, **settings):
+        return [trend.channel for trend in inc.trends(data, *limits, **settings)]
+
+    assert followed() == ["x"]
+    assert followed({"frames": (None, 5000)}) == ["frames", "x"]
+    assert followed(channel_types={"frames": "measurement", "x": "state"}) == ["frames"]
+    with pytest.warns(inc.InputWarning, match="none of 'frames' is taken to be a measurement"):
+        assert inc.trends(data.select("frames")) == []
 
 
 def test_the_most_urgent_comes_first():
@@ -215,6 +228,8 @@ def test_progress_is_counted():
         ({"interval": "10s"}, "this data has them"),
         ({"given": {"x": "y"}}, "given names 'y'"),
         ({"given": {"x": "x"}}, "other channels"),
+        ({"channel_types": {"y": "state"}}, "channel_types names 'y'"),
+        ({"channel_types": {"x": "voltage"}}, "the type of 'x'"),
         ({"severity": "red"}, "severity must be"),
     ],
 )

@@ -7,13 +7,14 @@ from typing import Any
 import click
 
 from incipient._atomic import write_atomically
-from incipient.archives.paths import list_files
+from incipient._text import listed
 from incipient.cli.options import INPUT, PATH, conditions, jobs_option, split_names
 from incipient.cli.paths import check_outputs
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.errors import collecting_warnings
 from incipient.io.files import read
+from incipient.io.paths import list_files
 from incipient.trend import read_limits, trends, words, write_report
 from incipient.trend.xtce import SEVERITIES
 
@@ -98,4 +99,8 @@ def command(
     say(words.headline(results))
     say()
     say_table(words.HEADER, map(words.row, results))
+    followed = {trend.channel for trend in results}
+    if others := [name for name in telemetry.channels if name not in followed]:
+        say()
+        say(f"Not measurements, so left out (see --channel-type): {listed(others)}")
     return int(fail_on_alarm and any(trend.crossing for trend in results))

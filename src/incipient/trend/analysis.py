@@ -15,7 +15,9 @@ from incipient._text import listed
 from incipient._types import Floats
 from incipient.errors import InputError, warn
 from incipient.io.frames import as_telemetry
+from incipient.numerics.arrays import as_choice
 from incipient.numerics.cycles import DAY, FEWEST_CALENDAR_REPEATS, YEAR
+from incipient.telemetry.channel_types import MEASUREMENT, TYPES, guess_types
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import SpanLike
 from incipient.trend.binning import FEWEST_VALUES, bin_channel, fine_starts
@@ -34,6 +36,7 @@ _SHORTEST_SEASON = 60 * DAY
 _GROUP = 8
 # Rows so many lengths of the history away from it have a wrong time.
 _STRAY = 3
+_GUESS_ROWS = 20_000
 
 
 def trends(
@@ -161,7 +164,32 @@ def _checked_relations(telemetry: Telemetry, given: Any) -> dict[str, list[str]]
 
 
 def _measurements(telemetry: Telemetry, types: Mapping[str, str], asked: set[str]) -> list[str]:
-    return [name for name in telemetry.channels if name not in telemetry.labels]
+    """The channels that get a trend. Those in `asked` do whatever they were guessed to be."""
+    if not isinstance(types, Mapping):
+        raise InputError(f"channel_types must be such as {{'fuel': 'measurement'}}, not {types!r}")
+    if unknown := [name for name in types if name not in telemetry.channels]:
+        raise InputError(
+            f"channel_types names {listed(unknown)}, but the data has {listed(telemetry.channels)}"
+        )
+    for name, kind in types.items():
+        as_choice(kind, f"the type of {name!r}", TYPES)
+    # A sample of the rows settles most channels. It may hide the noise of a steady drift, and so
+    # make it look like a counter.
+    stride = len(telemetry) // _GUESS_ROWS + 1
+    guessed = guess_types(telemetry[::stride])
+    doubtful = [n for n, kind in guessed.items() if kind != MEASUREMENT and n not in asked]
+    if stride > 1 and doubtful:
+        guessed |= guess_types(telemetry.select(doubtful))
+    chosen = guessed | dict.fromkeys(asked, MEASUREMENT) | dict(types)
+    names = [n for n, kind in chosen.items() if kind == MEASUREMENT and n not in telemetry.labels]
+    if unused := sorted(asked.difference(names)):
+        warn(f"{listed(unused)} is not a measurement, so it gets no trend and no forecast")
+    if not names:
+        warn(
+            f"none of {listed(telemetry.channels)} is taken to be a measurement, so there is no "
+            "trend: give limits, or set the channel's type"
+        )
+    return names
 
 
 def _levels(

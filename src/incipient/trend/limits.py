@@ -210,7 +210,9 @@ def _match(names: list[str], channels: list[str], source: str) -> dict[str, list
 
     def tails(name: str) -> list[str]:
         parts = (re.sub(r"\s*[(\[][^(\[]*$", "", name) if unit_in_name(name) else name).split("/")
-        return ["/".join(parts[first:]) for first in range(len(parts))]
+        # The packet reader writes "EPS.temp" where several space systems have a "temp".
+        shorter = (joint.join(parts[first:]) for first in range(1, len(parts)) for joint in "/.")
+        return list(dict.fromkeys(["/".join(parts), *shorter]))
 
     exact, endings = set(names), dict[str, list[str]]()
     for name in names:

@@ -44,7 +44,7 @@ def write_report(trends: Iterable[Trend], path: PathLike, title: str = "Trends")
     >>> import incipient as inc, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "trends.html")
-    ...     write_report(inc.trends(np.sqrt(np.arange(100.0) + 0.5)), path)
+    ...     write_report(inc.trends(np.random.default_rng(0).normal(size=100)), path)
     ...     path.read_text(encoding="utf-8").count("<figure")
     1
     """

@@ -1,4 +1,4 @@
-"""The alarm ranges of an XTCE file."""
+"""The alarm ranges of an XTCE file. Unlike the packet reader, this needs no optional package."""
 
 import math
 from collections.abc import Iterator
