@@ -29,7 +29,7 @@ _BRIEF = 0.03
 _REPEATED_STEPS = 3
 # An acceleration seen for a share s of the history typically lasts this times s ** 2.5 longer.
 _PERSISTENCE = 30.0
-# At e times the age of a recent drift, the log of its mean rate has this standard deviation.
+# At e times as far as a recent drift is trusted, the log of its rate has this standard deviation.
 _RATE_DOUBT = 0.5
 _DRIFT = ("slope", "knee", "settling", "ageing", "bend", "growth")
 
@@ -140,14 +140,14 @@ class Level:
         return self.centre + self.unit * total
 
     def _rate_factors(self, times: Floats) -> Floats:
-        """(times, draws). A drift that began or changed lately is trusted for as long again.
+        """(times, draws). A drift that began or changed lately is trusted for twice its age.
 
         Beyond that each draw goes on faster or slower than it was fitted.
         """
         ages = np.array([-c.turning_point if c.begins_drift else np.inf for c in self.curves])
         age = np.where(self.amounts != 0, ages[self.chosen], np.inf)
         power = np.maximum(_RATE_DOUBT * _normals()[-2], -0.9)  # at -1 the drift would stop
-        return np.maximum(times[:, None] / age, 1) ** power
+        return np.maximum(times[:, None] / (2 * age), 1) ** power
 
     def _accelerated(self, term: Term, amounts: Floats, times: Floats, draws: Ints) -> Floats:
         """An acceleration ends at a random time, after which the drift keeps its last rate.
