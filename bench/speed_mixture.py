@@ -63,9 +63,6 @@ def detection(X: np.ndarray, rule: str, step: int) -> Race:
         detector = inc.ModeMixture(MODES, window=10, step=step, rule=rule).fit(X[:100_000])
     model = peer_at(detector.weights_, detector.means_, detector.covariances_)
     assert_array_equal(detector.modes(X[:100_000]), model.predict(X[:100_000]))
-    if rule == "published":
-        # It alarms on every change of mode, so it is given the rows sorted by mode.
-        X = X[np.argsort(detector.modes(X), kind="stable")]
     return Race(
         f"`ModeMixture.detect`, 10⁶ × 3, 7 modes, {rule}, window 10, step {step}",
         lambda n_jobs: detector.set_params(n_jobs=n_jobs).detect(X),

@@ -1,4 +1,4 @@
-"""The search for the best projection, against SciPy's SLSQP from the same start.
+"""The search for the best projection, against SciPy's SLSQP with its gradient, from the same start.
 
 python -m bench.speed_projection
 """
@@ -6,6 +6,8 @@ python -m bench.speed_projection
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.testing import assert_allclose
+from scipy.optimize import approx_fprime
 
 import incipient as inc
 from bench.harness import Race, run_races
@@ -27,8 +29,12 @@ def race(workload: str, nominal: np.ndarray, online: np.ndarray, **targets: floa
         windows = map(twin.moments, np.split(online, len(online) // WINDOW))
         return np.array([twin.relative(twin.slsqp(each), each) for each in windows])
 
+    first = twin.moments(online[:WINDOW])
+    w = twin.start(first)
+    differences = approx_fprime(w, twin.relative, 1e-7, first)
+    assert_allclose(twin.relative_and_gradient(w, first)[1], differences, rtol=1e-2, atol=1e-3)
     assert np.mean(ours(1) >= peer() - 1e-6) >= 0.95
-    return Race(workload, ours, "SciPy SLSQP", peer, **targets)
+    return Race(workload, ours, "SciPy SLSQP with its gradient", peer, **targets)
 
 
 def races() -> Iterator[Race]:

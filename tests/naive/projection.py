@@ -45,6 +45,23 @@ class Projection(Principal):
         seen = self.divergence(w, self.references)
         return (self.divergence(w, moments) - seen.mean()) / seen.std(ddof=1)
 
+    def divergence_and_gradient(self, w, moments):
+        mean, covariance = moments
+        nominal_w, own_w, shift = self.covariance @ w, covariance @ w, (mean @ w)[..., None]
+        nominal, own = nominal_w @ w, (own_w @ w)[..., None]
+        both = 1 / nominal + 1 / own
+        value = (own / nominal + nominal / own + shift**2 * both - 2) / 2
+        gradient = (1 / nominal - (nominal + shift**2) / own**2) * own_w + shift * both * mean
+        return value[..., 0], gradient + (1 / own - (own + shift**2) / nominal**2) * nominal_w
+
+    def relative_and_gradient(self, w, moments):
+        own, own_slope = self.divergence_and_gradient(w, moments)
+        seen, slopes = self.divergence_and_gradient(w, self.references)
+        usual, spread = seen.mean(), seen.std(ddof=1)
+        value = (own - usual) / spread
+        spread_slope = (seen - usual) @ slopes / ((len(seen) - 1) * spread)
+        return value, (own_slope - slopes.mean(axis=0) - value * spread_slope) / spread
+
     def start(self, moments):
         candidates = [*self.axes, moments[0] / np.linalg.norm(moments[0])]
         return max(candidates, key=lambda w: self.relative(w, moments))
@@ -52,9 +69,10 @@ class Projection(Principal):
     def slsqp(self, moments):
         """The direction that a constrained solver reaches from the paper's start."""
         return optimize.minimize(
-            lambda w: -self.relative(w, moments),
+            lambda w: tuple(-part for part in self.relative_and_gradient(w, moments)),
             self.start(moments),
+            jac=True,
             method="SLSQP",
             bounds=[(-1, 1)] * len(self.axes),
-            constraints={"type": "eq", "fun": lambda w: w @ w - 1},
+            constraints={"type": "eq", "fun": lambda w: w @ w - 1, "jac": lambda w: 2 * w},
         ).x
