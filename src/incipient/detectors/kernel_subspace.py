@@ -1,11 +1,11 @@
 """Canonical angles in a kernel's feature space (Fujimaki, Yairi and Machida)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from statistics import NormalDist
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
 
 from incipient._native import core
 from incipient._records import expect, expect_shape
@@ -17,11 +17,13 @@ from incipient.detection.fitting.plan import Plan
 from incipient.detection.method import History, Measures, Reference
 from incipient.detection.model import Model
 from incipient.detection.scoring.grid import NO_ROWS
+from incipient.detection.scoring.level import Level
 from incipient.detectors.base import Detector
 from incipient.errors import InputError, warn
 from incipient.numerics.arrays import as_choice, as_count
 from incipient.numerics.gram import Kernel
 from incipient.numerics.kernel_pca import Axes, Principal, compacted, representative
+from incipient.numerics.whitening import Whitening, project
 from incipient.numerics.windows import Windows
 from incipient.telemetry.cleaning import Cleaning
 
@@ -30,19 +32,50 @@ _MOST_WINDOWS, _MOST_ROWS, _FEWEST_WINDOWS = 64, 8192, 4
 _MOST_COMPONENTS, _MOST_CHOSEN = 32, 8
 # The share of the variance that the paper's two components explain.
 _EXPLAINED = 0.95
+# An axis with less than this share of the variance of the one before it does not change places with
+# it. Without such a fall, the first few axes of a window are a chance pick from many alike.
+_CLEAR_FALL = 0.33
 # Calibration scores about this many entries of Gram matrices, within the limits on its windows.
 _CALIBRATION_ENTRIES, _CALIBRATION_WINDOWS = 3e8, (300, 10_000)
 # An angle found from its cosine is uncertain by about this much near zero.
 _RESOLUTION = 1e-6
 # Nominal windows typically further apart than this leave too little room for a fault.
 _UNSTABLE = 0.4
-_TELLING_ROWS = 16
+_EXTREME_ROWS = 16
+# A channel has left its relation to the others when its mean squared residual is this many times
+# the largest in any nominal window.
+_BROKEN_RELATION = 2.0
 _BATCH = 256  # nominal windows scored at a time
+
+
+@dataclass(frozen=True)
+class _Relations:
+    """The linear relations between the channels, which serve only to name those at fault."""
+
+    whitening: Whitening
+    limits: Floats  # on each channel's mean squared residual in a window
+
+    def __post_init__(self) -> None:
+        expect_shape(self.limits, self.whitening.width)
+        expect((self.limits > 0).all(), "the limits are positive")
+
+    @classmethod
+    def learn(cls, history: History) -> "_Relations":
+        whitening = Whitening.learn(history.rows, history.floor)
+        largest = np.ones(whitening.width)
+        for tiles in map(compacted, _batches(history.tiles)):
+            residuals = project(tiles.rows, whitening.residuals, whitening.centre, tiles.threads)
+            largest = np.fmax(largest, np.fmax.reduce(tiles.over(residuals**2).means()[1]))
+        return cls(whitening, _BROKEN_RELATION * largest)
+
+    def broken(self, rows: Floats) -> Floats:
+        return self.whitening.isolate(rows[np.isfinite(rows).all(axis=1)], self.limits)
 
 
 @dataclass(frozen=True)
 class _Subspace(Reference):
     variant: ClassVar[str] = "subspace"
+    hints: ClassVar[dict[str, str]] = {"mean": "shift"}
 
     # It only standardises. Done here, to the rows in use, it spares a copy of the whole history.
     scaling: Prewhitening
@@ -54,12 +87,16 @@ class _Subspace(Reference):
     # For the published rules: the deviation of a normal law for the angle, and the test's level.
     deviation: float = 1.0
     level: float = 0.5
+    mean_test: Level | None = None
+    relations: _Relations | None = None  # absent from older files
 
     def __post_init__(self) -> None:
         expect_shape(self.scaling.taps, 1, self.width)
         expect_shape(self.weights, len(self.axes))
         expect_shape(self.telling, None, self.width)
-        expect(0 < len(self.telling) <= _TELLING_ROWS, "a few nominal rows are kept")
+        expect(0 < len(self.telling) <= _EXTREME_ROWS, "a few nominal rows are kept")
+        for part in (self.mean_test, self.relations):
+            expect(not part or part.whitening.width == self.width, "the parts share the channels")
         expect(
             self.window > 0 and self.deviation > 0 and 0 < self.level < 1, "the test is possible"
         )
@@ -69,18 +106,22 @@ class _Subspace(Reference):
         return self.axes.width
 
     def measure(self, windows: Windows) -> Measures:
+        mean = {"mean": self.mean_test.evidence(windows, self.window)} if self.mean_test else {}
         windows = compacted(windows)
         rows = self.scaling.apply(windows.rows, NO_ROWS, windows.threads)
         size, products = self.axes.overlaps(windows.over(rows))
         angles = _angles(products, self.canonical)
         total = sum(weight * angles[:, k] for k, weight in enumerate(self.weights))
-        return Measures(size, {"angle": np.minimum(total * (2 / np.pi), 1)}, {"angles": angles})
+        angle = np.minimum(total * (2 / np.pi), 1)
+        return Measures(size, {"angle": angle}, {"angles": angles}, mean)
 
     def evidence(self, measures: Measures) -> dict[str, Floats]:
         """Half the square of a small angle, but without bound towards a right one."""
         angle = np.maximum(measures.statistics["angle"], _RESOLUTION) * (np.pi / 2)
         cosine = np.maximum(np.cos(angle), _RESOLUTION)
-        return {"angle": -np.minimum(measures.size, self.window) * np.log(cosine)}
+        return {
+            "angle": -np.minimum(measures.size, self.window) * np.log(cosine)
+        } | measures.private
 
     def published(self, measures: Measures) -> dict[str, tuple[Floats, float]]:
         return {
@@ -88,22 +129,34 @@ class _Subspace(Reference):
         }
 
     def shares(self, windows: Windows, lead: str) -> Floats:
-        ranges = zip(windows.start, windows.stop, strict=True)
-        return np.array([self._blame(windows.rows[a:b], windows.threads) for a, b in ranges])
+        """A broken linear relation names its channels best. The axes tell of any other change."""
+        shares = np.zeros((len(windows), self.width))
+        for i, (start, stop) in enumerate(zip(windows.start, windows.stop, strict=True)):
+            if self.relations:
+                shares[i] = self.relations.broken(windows.rows[start:stop])
+            if not shares[i].any() and lead == "angle":
+                shares[i] = self._axis_contributions(windows.rows[start:stop], windows.threads)
+        if self.mean_test and lead == "mean" and (rest := ~shares.any(axis=1)).any():
+            shares[rest] = self.mean_test.shares(windows.take(rest))
+        return shares
 
-    def _blame(self, rows: Floats, threads: int) -> Floats:
+    def _axis_contributions(self, rows: Floats, threads: int) -> Floats:
         """How much of the difference between the two subspaces goes with each channel.
 
         The window's axes have a part outside the nominal subspace, and the nominal axes a part
-        outside the window's. Each part is a function of a row. A channel is blamed by how far those
+        outside the window's. Each part is a function of a row. A channel contributes by how far those
         functions move, at the rows that make the axes, when it is put to its nominal mean.
         """
-        found = Principal.of(self.scaling.apply(rows, NO_ROWS), self.axes.kernel, len(self.axes))
-        if not found.total:
+        principal = Principal.of(
+            self.scaling.apply(rows, NO_ROWS), self.axes.kernel, len(self.axes)
+        )
+        if not principal.total:
             return np.zeros(self.width)
-        own = found.axes(self.axes.kernel)
-        products = np.einsum("kn,nc->ck", found.weights, self.axes.project(found.rows, threads))
-        points = np.vstack([_telling_rows(found), self.telling])
+        own = principal.axes(self.axes.kernel)
+        products = np.einsum(
+            "kn,nc->ck", principal.weights, self.axes.project(principal.rows, threads)
+        )
+        points = np.vstack([_extreme_rows(principal), self.telling])
         new, old = own.moves(points), self.axes.moves(points)
         here, there = slice(-len(self.telling)), slice(-len(self.telling), None)
         gained = new[here] - np.einsum("pjc,ck->pjk", old[here], products)
@@ -118,9 +171,9 @@ def _angles(products: Floats, canonical: bool) -> Floats:
     return np.arccos(np.minimum(np.abs(products.diagonal(0, 1, 2)), 1))
 
 
-def _telling_rows(found: Principal) -> Floats:
-    reach = ((found.weights * found.variance[:, None]) ** 2).sum(axis=0)
-    return found.rows[np.argsort(-reach, kind="stable")[:_TELLING_ROWS]]
+def _extreme_rows(principal: Principal) -> Floats:
+    reach = ((principal.weights * principal.variance[:, None]) ** 2).sum(axis=0)
+    return principal.rows[np.argsort(-reach, kind="stable")[:_EXTREME_ROWS]]
 
 
 @dataclass(eq=False, repr=False)
@@ -169,6 +222,7 @@ class KernelSubspace(Detector):
     n_components: int | None = None
     difference: Sequence[str | int] = ()
     angles: str = "canonical"
+    test_mean: bool = True
     lags: int = 0
 
     _Reference = _Subspace
@@ -178,6 +232,8 @@ class KernelSubspace(Detector):
     def _plans(self, nominal: Nominal) -> list[Plan]:
         self._kernel(1)
         as_choice(self.angles, "angles", ("canonical", "axes"))
+        if not isinstance(self.test_mean, bool | np.bool_):
+            raise InputError(f"test_mean must be True or False, not {self.test_mean!r}")
         given = self.n_components
         if given is not None and as_count(given, "n_components") > _MOST_COMPONENTS:
             raise InputError(f"n_components must be at most {_MOST_COMPONENTS}, not {given}")
@@ -218,37 +274,47 @@ class KernelSubspace(Detector):
         m = min(asked or _components(windows, kernel.dimension(len(history.channels))), rank)
         windows = [window.first(m) for window in windows]
         axes, weights = representative(windows, kernel, tiles.threads)
+        mean_test = None
+        if self.test_mean and history.calibrated:
+            mean_test = Level.learn(tiles, history.window, history.floor, history.wander)
         if isinstance(whole, _Subspace):
-            return replace(whole, axes=axes, weights=weights)
+            return replace(whole, axes=axes, weights=weights, mean_test=mean_test)
         products = np.array([(w.weights @ axes.project(w.rows, tiles.threads)).T for w in windows])
         angles = _angles(products, True)
         typical = windows[np.argsort(angles @ weights, kind="stable")[len(windows) // 4]]
         _warn_if_unsuited(axes, weights, products)
         canonical = self.angles == "canonical"
-        found = _Subspace(scaling, axes, weights, canonical, history.window, _telling_rows(typical))
-        return found if history.calibrated else self._with_threshold(found, tiles)
+        subspace = _Subspace(
+            scaling, axes, weights, canonical, history.window, _extreme_rows(typical)
+        )
+        subspace = replace(subspace, mean_test=mean_test, relations=_Relations.learn(history))
+        return subspace if history.calibrated else self._with_threshold(subspace, tiles)
 
-    def _with_threshold(self, found: _Subspace, tiles: Windows) -> _Subspace:
-        parts = (tiles.take(slice(i, i + _BATCH)) for i in range(0, len(tiles), _BATCH))
-        seen = np.concatenate([found.measure(part).statistics["angle"] for part in parts])
+    def _with_threshold(self, subspace: _Subspace, tiles: Windows) -> _Subspace:
+        parts = _batches(tiles)
+        seen = np.concatenate([subspace.measure(part).statistics["angle"] for part in parts])
         if self.rule == "published-normal":
             deviation = max(float(np.sqrt(np.mean(seen**2))), _RESOLUTION)
-            return replace(found, deviation=deviation, level=float(self.false_alarm_rate))
+            return replace(subspace, deviation=deviation, level=float(self.false_alarm_rate))
         # The next of like windows is the largest yet with this probability.
         level = 1 / (len(seen) + 1)
-        deviation = (seen.max() + _RESOLUTION) / -special.ndtri(level / 2)
-        return replace(found, deviation=float(deviation), level=level)
+        deviation = (seen.max() + _RESOLUTION) / -NormalDist().inv_cdf(level / 2)
+        return replace(subspace, deviation=float(deviation), level=level)
 
     def _restore(self, model: Model) -> None:
         super()._restore(model)
-        found = model.probes[0].reference
-        self.weights_ = found.weights if isinstance(found, _Subspace) else np.zeros(0)
+        subspace = model.probes[0].reference
+        self.weights_ = subspace.weights if isinstance(subspace, _Subspace) else np.zeros(0)
         self.n_components_ = len(self.weights_)
 
     def _findings(self) -> list[str]:
         weights = ", ".join(f"{weight:.2f}" for weight in self.weights_)
         own = f"A subspace of dimension {self.n_components_}, with angles weighted {weights}"
         return [own] * bool(weights) + super()._findings()
+
+
+def _batches(tiles: Windows) -> Iterator[Windows]:
+    return (tiles.take(slice(i, i + _BATCH)) for i in range(0, len(tiles), _BATCH))
 
 
 def _principal_windows(
@@ -259,15 +325,15 @@ def _principal_windows(
     most = int(np.clip(_MOST_ROWS // length, _FEWEST_WINDOWS, _MOST_WINDOWS))
     # Steps of the golden ratio cover the history evenly, and fall in step with no period.
     order = np.argsort(np.arange(len(tiles)) * (np.sqrt(5) - 1) / 2 % 1)
-    found = {}
+    by_tile = {}
     for i in order:
         rows = scaling.apply(tiles.rows[tiles.start[i] : tiles.stop[i]], NO_ROWS)
         window = Principal.of(rows, kernel, components)
         if window.total:
-            found[i] = window
-        if len(found) == most:
+            by_tile[i] = window
+        if len(by_tile) == most:
             break
-    return [found[i] for i in sorted(found)]
+    return [by_tile[i] for i in sorted(by_tile)]
 
 
 def _components(windows: list[Principal], dimension: float) -> int:
@@ -277,7 +343,8 @@ def _components(windows: list[Principal], dimension: float) -> int:
     enough = np.cumsum(shares[:most]) >= _EXPLAINED
     if enough.any():
         return int(enough.argmax()) + 1
-    return int(np.argmin(shares[1 : most + 1] / shares[:most])) + 1
+    falls = shares[1 : most + 1] / shares[:most]
+    return int(falls.argmin()) + 1 if falls.min() < _CLEAR_FALL else most
 
 
 def _warn_if_unsuited(axes: Axes, weights: Floats, products: Floats) -> None:

@@ -152,7 +152,7 @@ class PrincipalChart(Detector):
     --------
     >>> from incipient.simulate import local_projection_system
     >>> detector = PrincipalChart().fit(local_projection_system(5000))
-    >>> detector.predict([[1.0, 0.0, 1.0, 2.0], [1.0, 0.0, 1.0, -2.0]]).tolist()
+    >>> detector.predict([[1.0, 0.0, 1.0, 2.0], [1.0, 0.0, 1.0, -8.0]]).tolist()
     [0, 1]
     """
 

@@ -14,6 +14,7 @@ from incipient.numerics.windows import Windows
 # Eigenvalues of the correlation matrix below this belong to duplicated or collinear channels. It
 # is far above what rounding leaves of an exact relation, and below the noise of any real sensor.
 COLLINEAR = 1e-8
+_MOST_ISOLATED = 16  # each costs a pass over the window
 
 
 def variance_floor(rows: int, width: int) -> float:
@@ -95,6 +96,31 @@ class Whitening:
         where = windows.rows, windows.start, windows.stop, windows.origin
         own = self.centre, self.axes, self.padding
         return Spectra(*core.spectrum.of_windows(*where, *own, wanted, windows.threads))
+
+    def isolate(self, rows: Floats, limits: Floats) -> Floats:
+        """(m,): how far each channel has left its relation to the others in these complete rows.
+
+        It is the log of the channel's mean squared residual over its limit, or 0 within it. A
+        faulty channel spoils the residuals of those that it predicts, so the worst is taken out of
+        the predictors, again and again, until the rest are within their limits.
+        """
+        residuals = project(rows, self.residuals, self.centre)
+        products, excess = self._residual_correlations.copy(), np.zeros(self.width)
+        for _ in range(min(_MOST_ISOLATED, (self.width + 1) // 2)):
+            variances = np.maximum(products.diagonal(), COLLINEAR)
+            ratios = np.where(excess > 0, 0, (residuals**2).mean(axis=0) / variances / limits)
+            worst = int(ratios.argmax())
+            if not 1 < ratios[worst] < np.inf:
+                break
+            excess[worst] = np.log(ratios[worst])
+            slopes = products[worst] / variances[worst]
+            residuals -= residuals[:, worst, None] * slopes
+            products -= products[:, worst, None] * slopes
+        return excess
+
+    @cached_property
+    def _residual_correlations(self) -> Floats:
+        return project(self._channels, self._channels)
 
     def blame(self, directions: Floats) -> Floats:
         """How well each channel alone explains each whitened direction: (k, m) to (k, m).
