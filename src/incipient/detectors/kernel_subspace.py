@@ -144,8 +144,8 @@ class _Subspace(Reference):
         """How much of the difference between the two subspaces goes with each channel.
 
         The window's axes have a part outside the nominal subspace, and the nominal axes a part
-        outside the window's. Each part is a function of a row. A channel contributes by how far those
-        functions move, at the rows that make the axes, when it is put to its nominal mean.
+        outside the window's. Each part is a function of a row. A channel contributes by how far
+        those functions move, at the rows that make the axes, when it is put to its nominal mean.
         """
         principal = Principal.of(
             self.scaling.apply(rows, NO_ROWS), self.axes.kernel, len(self.axes)
