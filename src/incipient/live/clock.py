@@ -17,6 +17,7 @@ from incipient._records import expect
 from incipient._types import Floats, Ints
 from incipient.live.intake import Intake, Order, Stamped, as_block
 from incipient.live.samples import Row
+from incipient.telemetry.gaps import find_breaks
 
 # No link delays a sample by this much: thirty days, in nanoseconds.
 FAR = 30 * 86400 * 10**9
@@ -61,7 +62,7 @@ class Coverage:
     def with_rows(self, first: int, ticks: Ints, values: Floats, max_gap: int) -> "Coverage":
         """After rows from number `first` on. `ticks` begins with that of the row before."""
         gaps, resumed, checks = self.gaps, self.resumed, self.checks
-        for row in np.flatnonzero(np.diff(ticks.view(np.uint64)) > max_gap)[-_MOST_GAPS:].tolist():
+        for row in (find_breaks(ticks.view(np.uint64), max_gap) - 1)[-_MOST_GAPS:].tolist():
             gaps, resumed = (*gaps, (int(ticks[row]), int(ticks[row + 1]))), first + row
         offset = first - self.start
         kept = _spaced_out(offset + len(values))

@@ -8,6 +8,7 @@ import numpy as np
 
 from incipient._records import expect, expect_shape
 from incipient._types import Bools, Floats, Ints
+from incipient.telemetry.gaps import find_breaks
 
 Stretch = tuple[Floats, Ints | None]
 
@@ -85,8 +86,7 @@ class _History:
         begins = []
         for values, time in stretches:
             first = np.arange(len(values)) == 0
-            if time is not None and max_gap is not None:
-                first[1:] = np.diff(time) > max_gap
+            first[find_breaks(time, max_gap)] = True
             begins.append(first)
         self.run = np.cumsum(np.concatenate(begins))
 

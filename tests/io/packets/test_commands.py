@@ -53,7 +53,8 @@ def test_a_feed_may_come_in_any_pieces(mission, step):
     samples = [item for item in [*items, *feed.feed(b"")] if isinstance(item, Sample)]
     assert len(samples) == len(packets) - 2
     assert samples[-1].values == {"mode": "SAFE"}
-    assert feed.finish() == []
+    with pytest.warns(inc.InputWarning, match=r"12 byte.*, 1 packet\(s\) that are cut off"):
+        assert feed.finish() == []
 
 
 def test_a_folder_may_hold_the_definition_and_exports(write, mission):

@@ -7,6 +7,7 @@ import numpy as np
 from incipient._records import expect
 from incipient._types import Bools, Ints
 from incipient.errors import InputError
+from incipient.telemetry.gaps import find_breaks as find_breaks
 from incipient.telemetry.spans import Span
 
 NO_ROWS = np.zeros(0, np.int64)
@@ -62,13 +63,6 @@ class WindowEnds:
             floors = np.append(0, frame.breaks)[np.searchsorted(frame.breaks, self.stop)]
             start = np.maximum(start, floors)
         return start
-
-
-def find_breaks(time: Ints | None, max_gap: int | None) -> Ints:
-    """The rows that follow a long gap."""
-    if time is None or max_gap is None:
-        return NO_ROWS
-    return np.flatnonzero(time[1:] - time[:-1] > max_gap) + 1
 
 
 @dataclass(frozen=True)

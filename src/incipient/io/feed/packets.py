@@ -1,6 +1,7 @@
 """A feed of raw packets, as samples of the model's channels."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,6 +27,7 @@ class PacketFeed:
         self._table = Table("the feed", options.but(channels=tuple(schema.channels)))
         self._decoder = Decoder(self._table)
         self._said: set[str] = set()
+        self._lost: Counter[str] = Counter()
         if absent := [name for name in schema.channels if name not in self._decoder.names]:
             raise InputError(f"{options.xtce} does not define the model's {listed(absent)}")
 
@@ -33,7 +35,11 @@ class PacketFeed:
         return self._parsed(data, quiet=not data)
 
     def finish(self) -> list[Parsed]:
-        return self._parsed(b"", final=True)
+        last = self._parsed(b"", final=True)
+        if self._lost:
+            totals = (f"{count:,} {what}" for what, count in self._lost.most_common(10))
+            warn(f"in all, these were skipped: {', '.join(totals)}")
+        return last
 
     def _parsed(self, data: bytes, **ending: bool) -> list[Parsed]:
         try:
@@ -44,9 +50,9 @@ class PacketFeed:
         problems = []
         for loss in losses:
             # A link may carry other packets, or a marker before each, all day long.
-            if not (loss.what.startswith(("unknown", "byte")) and loss.what in self._said):
+            if not (loss.what.startswith(("unknown", "byte")) and loss.what in self._lost):
                 problems.append(Problem(loss.first, f"{loss.count:,} {loss.what}"))
-            self._said.add(loss.what)
+            self._lost[loss.what] += loss.count
         self._warn_once()
         ordered: list[Sample | Problem] = [*samples, *problems]
         return [*sorted(ordered, key=lambda item: item.number)]
