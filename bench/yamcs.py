@@ -20,13 +20,16 @@ from tests.integrations.yamcs import flight
 from tests.integrations.yamcs.drill import VICTIMS, drill, troubled
 from tests.integrations.yamcs.server import INSTANCE, Server, running
 
-BACKLOG_ROWS = 20_000
+BACKLOG_ROWS = 10_000
 
 
 def measure(server: Server, folder: Path, kills: int) -> None:
     start = flight.HISTORY_START
     flight.record(server, flight.simulated(start, flight.HISTORY_ROWS, seed=0))
+    begun = time.process_time()
     history = read_archive(server.client, INSTANCE, start, parameters=flight.PARAMETERS)
+    rate = history.values.size / (time.process_time() - begun)
+    print(f"The archive is read at {rate:,.0f} values a CPU second, not counting the server's.\n")
     detector = inc.AutoDetector().fit(history)
     detector.save(folder / "model")
     rows = troubled(start + timedelta(days=1), kills)
@@ -59,7 +62,10 @@ def measure(server: Server, folder: Path, kills: int) -> None:
     alarms = flight.alarms(server, "incipient")
     print(f"{scored:,.0f} of {len(rows) + len(backlog):,} rows were scored.")
     print(f"Undisturbed, {len({n.id for n in notices})} events give {len(notices)} notices.")
-    print(f"Lost: {(wanted - posted).total()}. Added or repeated: {(posted - wanted).total()}.")
+    print(f"Lost: {(wanted - posted).total()}. Added: {(posted - wanted).total()}.")
+    # The archive would merge a repeat with the first, so the server's log is asked too.
+    requests = server.log.read_text().count(f"POST /api/archive/{INSTANCE}/events 200")
+    print(f"The server accepted {requests} postings.")
     stuck = sum(not alarm.is_process_ok for name, alarm in alarms.items() if name in over)
     print(f"Alarms left triggered after their event: {stuck}.")
     print(f"Starting and scoring a backlog of {BACKLOG_ROWS:,} rows took {seconds:.0f} s.")

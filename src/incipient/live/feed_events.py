@@ -11,10 +11,13 @@ from incipient.detection.events.notices import Notice
 from incipient.live.clock import Jump
 from incipient.telemetry.spans import describe_duration
 
+_YEAR = 365.25 * 86400e9
+
 
 def clock_notices(jump: Jump, row: int, feed: str) -> list[Notice]:
     """An event that opens and closes at once, dated by the last time before the jump."""
-    distance = describe_duration(abs(jump.after - jump.before))
+    size = abs(jump.after - jump.before)
+    distance = f"{size / _YEAR:.1f} years" if size > 2 * _YEAR else describe_duration(size)
     before, after = _text(jump.before), _text(jump.after)
     if jump.lasting:
         moved = "fell back" if jump.after < jump.before else "jumped ahead"

@@ -8,11 +8,10 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from yamcs.client import BasicAuthCredentials, YamcsClient
 
 import incipient as inc
 from incipient.integrations.yamcs import YamcsMonitor, read_archive
-from incipient.live.monitor import Monitor
+from incipient.live.ledger import Ledger
 from tests.integrations.yamcs import flight
 from tests.integrations.yamcs.drill import VICTIMS, drill, troubled
 from tests.integrations.yamcs.flight import (
@@ -182,10 +181,12 @@ def test_a_value_that_the_model_cannot_use_is_counted(server, history, watch, st
 @pytest.fixture
 def dictated(monkeypatch):
     """Gives open events the fields in this dict, since each detector grades in its own way."""
-    fields, notice = {"severity": "low"}, Monitor._notice
-    monkeypatch.setattr(
-        Monitor, "_notice", lambda self, state, event: notice(self, state, replace(event, **fields))
-    )
+    fields, announced = {"severity": "low"}, Ledger._as_announced
+
+    def dictate(self, notice):
+        return announced(self, replace(notice, event=replace(notice.event, **fields)))
+
+    monkeypatch.setattr(Ledger, "_as_announced", dictate)
     return fields
 
 
@@ -217,10 +218,9 @@ def test_events_that_yamcs_loses_are_inserted_or_kept(
     """Only the first monitor may write to the archive's table. The other has to wait."""
     server.client.send_event(INSTANCE, "Any event before the restart sets off the fault.")
     server.restart_instance()
-    login = BasicAuthCredentials("poster", "poster-password")
     rows, other = simulated(start, 320, FAULT), "the poster's"
     expected = as_posted([n for n in undisturbed(detector, rows) if n.state != "escalated"])
-    client = YamcsClient(server.address, credentials=login)
+    client = server.client_of("poster", "poster-password")
     with YamcsMonitor(detector, client, INSTANCE, source=other) as waiting:
         with watch() as watcher:
             play(server, watcher, rows)

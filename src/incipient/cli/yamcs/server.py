@@ -23,6 +23,8 @@ def server_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @contextmanager
 def refusals_explained() -> Iterator[None]:
+    import incipient.integrations.yamcs  # noqa: F401 (before the client, which slows protobuf down)
+
     yamcs = import_extra("yamcs.client", "yamcs", "the Yamcs adapter")
     # The client's own log repeats what the adapter's says, with whole HTTP responses.
     logger, silent = logging.getLogger("yamcs-client"), logging.NullHandler()

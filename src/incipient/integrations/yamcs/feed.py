@@ -7,6 +7,7 @@ arrives, the processor's own latest values are looked at: newer ones mean that i
 import itertools
 import logging
 import queue
+import threading
 import time
 from collections import deque
 from collections.abc import Iterator
@@ -56,14 +57,24 @@ class Bookmark:
 class _Subscription:
     def __init__(self, connection: Connection, parameters: list[str]) -> None:
         self.deliveries: queue.Queue[Any] = queue.Queue(_MOST_DELIVERIES)
-        self.turned_away = 0
+        self.turned_away, self._is_cancelled = 0, False
         # A cached value may be hours old, and would stand alone in a row of its own.
         self.future = connection.processor.create_parameter_subscription(
             parameters, self._on_data, send_from_cache=False, timeout=TIMEOUT_SECONDS
         )
 
+    def cancel(self) -> None:
+        """On a thread of its own, because the client now and then takes 13 s over it."""
+        if not self._is_cancelled:
+            closer = threading.Thread(target=self.future.cancel, daemon=True)
+            closer.start()
+            closer.join(_WAIT_SECONDS)
+            self._is_cancelled = True
+
     def _on_data(self, data: Any) -> None:
         """On the client's thread, where an exception would close the subscription."""
+        if self._is_cancelled:
+            return
         if self.turned_away or self.deliveries.full():
             self.turned_away += 1
         else:
@@ -116,7 +127,7 @@ class Feed:
     def stop_listening(self) -> None:
         """What has arrived can still be taken."""
         if self._subscription is not None:
-            self._subscription.future.cancel()
+            self._subscription.cancel()
 
     def close(self) -> None:
         """What has not been taken is given up, since the next `open` fetches it."""

@@ -1,14 +1,22 @@
 """Parameter values as Yamcs gives them, live or from its archive, as plain values by path."""
 
+import functools
 from collections.abc import Collection, Iterator
-from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from incipient.integrations.yamcs.connection import Connection
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# Imported now, since once yamcs.client has been, protobuf is made to choose its slow decoder.
+try:
+    from google.protobuf import descriptor_pool, message_factory
+
+    _HAS_PROTOBUF = True
+except ImportError:
+    _HAS_PROTOBUF = False
+
+_CHUNK_BYTES = 1 << 15
 # The numbers of `yamcs.protobuf.Value.Type` and of `AcquisitionStatus`, which the API fixes.
 _FLOAT, _AGGREGATE, _ARRAY, _ACQUIRED = 0, 10, 11, 0
 _FIELDS = {
@@ -40,9 +48,9 @@ def as_packets(values: Collection[tuple[str, Any]]) -> list[Packet]:
     """From the names of parameters and their `ParameterValue` messages, in order of time."""
     packets: dict[int, Packet] = {}
     for name, message in values:
-        generated = message.generationTime.ToNanoseconds()
+        generated = _tick(message.generationTime)
         if generated not in packets:
-            packets[generated] = Packet(generated, message.acquisitionTime.ToNanoseconds(), {})
+            packets[generated] = Packet(generated, _tick(message.acquisitionTime), {})
         is_valid = message.acquisitionStatus == _ACQUIRED and message.HasField("engValue")
         for path, value in _leaves(name, message.engValue):
             packets[generated].values[path] = value if is_valid else None
@@ -59,9 +67,18 @@ def archived(
     connection: Connection, parameters: list[str], start: int | None, stop: int | None
 ) -> Iterator[Packet]:
     """The packets generated from `start` up to, but without, `stop`, in order."""
-    ends = [None if tick is None else as_datetime(tick) for tick in (start, stop)]
-    for data in connection.archive.stream_parameter_values(parameters, *ends):
-        yield from delivered(data)
+    from yamcs.client.core.helpers import split_protobuf_stream
+    from yamcs.protobuf.pvalue.pvalue_service_pb2 import StreamParameterValuesRequest
+
+    request = StreamParameterValuesRequest(ids=[{"name": name} for name in parameters])
+    for end, tick in ((request.start, start), (request.stop, stop)):
+        if tick is not None:
+            end.FromNanoseconds(tick)
+    path = f"/stream-archive/{connection.instance}:streamParameterValues"
+    context = connection.client.ctx
+    with context.post_proto(path, data=request.SerializeToString(), stream=True) as response:
+        for data in split_protobuf_stream(response.iter_content(_CHUNK_BYTES), _parameter_data()):
+            yield from as_packets([(_name(value.id), value) for value in data.parameter])
 
 
 def cached(connection: Connection, parameters: list[str]) -> Packet | None:
@@ -75,12 +92,35 @@ def cached(connection: Connection, parameters: list[str]) -> Packet | None:
     path = f"/processors/{connection.instance}/{connection.processor_name}/parameters:batchGet"
     content = connection.client.ctx.post_proto(path, data=request.SerializeToString()).content
     values = processing_pb2.BatchGetParameterValuesResponse.FromString(content).value
-    packets = as_packets([(value.id.name, value) for value in values])
+    packets = as_packets([(_name(value.id), value) for value in values])
     return max(packets, key=lambda packet: (packet.received, packet.generated), default=None)
 
 
-def as_datetime(tick: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=tick // 1000)
+@functools.cache
+def _parameter_data() -> Any:
+    """The message `ParameterData` with a compiled decoder. The client's own is in pure Python."""
+    from yamcs.protobuf.pvalue.pvalue_pb2 import ParameterData
+
+    if not _HAS_PROTOBUF:
+        return ParameterData
+    pool = descriptor_pool.DescriptorPool()
+
+    def add(file: Any) -> None:
+        for other in file.dependencies:
+            add(other)
+        pool.AddSerializedFile(file.serialized_pb)
+
+    add(ParameterData.DESCRIPTOR.file)
+    descriptor = pool.FindMessageTypeByName(ParameterData.DESCRIPTOR.full_name)
+    return message_factory.GetMessageClass(descriptor)
+
+
+def _name(identifier: Any) -> str:
+    return f"{identifier.namespace}/{identifier.name}" if identifier.namespace else identifier.name
+
+
+def _tick(time: Any) -> int:
+    return time.seconds * 10**9 + time.nanos
 
 
 def _leaves(path: str, value: Any) -> Iterator[tuple[str, Any]]:
