@@ -1,6 +1,6 @@
 """The kernel subspace detector: its accuracy, its cost on long histories, and the thruster faults.
 
-python -m bench.subspace agreement | history [--rows N] | faults [--seeds N]
+python -m bench.subspace agreement | history [--rows N] | faults [--seeds N] | public | naming
 """
 
 import argparse
@@ -15,8 +15,10 @@ from scipy.linalg import subspace_angles
 from sklearn.decomposition import KernelPCA
 
 import incipient as inc
+from bench.datasets import skab, tennessee_eastman
 from bench.harness import best_times, print_table
 from incipient.detectors.base import Detector
+from incipient.evaluation import evaluate, pool
 from incipient.numerics.gram import Kernel
 from incipient.numerics.kernel_pca import Principal
 from incipient.simulate.rendezvous import RENDEZVOUS_STATES, rendezvous
@@ -119,9 +121,51 @@ def faults(seeds: int) -> None:
     print_table(["method", "rule", "false alarms", *columns], table)
 
 
+def public() -> None:
+    """The angle alone and with the test of the mean, on data that has no stable subspace."""
+    pumps, (nominal, plant), table = list(skab()), tennessee_eastman(), []
+    for kernel in ("poly", "rbf"):
+        for test_mean in (False, True):
+            detector = inc.KernelSubspace(kernel, test_mean=test_mean)
+            pump = pool(evaluate(detector.fit(r.nominal).detect(r.scored), r.labels) for r in pumps)
+            clean, *faulty = map(detector.fit(nominal).detect, plant)
+            late = np.concatenate([r.statistics["angle"][r.start >= 160] for r in faulty])
+            detected = np.mean([result.row_alarms()[160:].mean() for result in faulty])
+            table.append(
+                [
+                    *(kernel, test_mean, f"{pump.f1:.2f}", f"{pump.false_alarm_rate:.0%}"),
+                    *(f"{detected:.3f}", f"{clean.row_alarms().mean():.1%}"),
+                    f"{np.median(clean.statistics['angle']):.2f}, {np.median(late):.2f}",
+                ]
+            )
+    header = "SKAB: F1", "false alarms", "plant: detected", "false alarms", "angle: nominal, faulty"
+    print_table(["kernel", "test_mean", *header], table)
+
+
+def flipped(factors: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nominal rows of 27 channels driven by a few factors, and rows whose first six change sign."""
+    rng = np.random.default_rng(seed)
+    rows = rng.standard_normal((7800, factors)) @ rng.standard_normal((factors, 27))
+    rows += 0.2 * rng.standard_normal(rows.shape)
+    rows[7200:, :6] *= -1
+    return rows[:6900], rows[6900:]
+
+
+def naming(seeds: int) -> None:
+    table = []
+    for factors in (1, 2, 3, 5):
+        right = []
+        for seed in range(seeds):
+            nominal, online = flipped(factors, seed)
+            events = inc.KernelSubspace(window=WINDOW).fit(nominal).detect(online).events()
+            right.append(sum(int(name) < 6 for name in events[-1].channels[:6]) if events else 0)
+        table.append([factors, f"{np.mean(right):.1f}"])
+    print_table(["factors", "faulty channels among the first six named"], table)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["agreement", "history", "faults"])
+    parser.add_argument("table", choices=["agreement", "history", "faults", "public", "naming"])
     parser.add_argument("--rows", type=int, default=1_000_000, help="in the long history")
     parser.add_argument("--seeds", type=int, default=20, help="each with its own history")
     given = parser.parse_args()
@@ -130,6 +174,10 @@ def main() -> None:
         agreement()
     elif given.table == "history":
         history(given.rows)
+    elif given.table == "public":
+        public()
+    elif given.table == "naming":
+        naming(given.seeds)
     else:
         faults(given.seeds)
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 import incipient as inc
 from bench.processes import PROCESSES
+from bench.subspace import flipped
 from incipient.simulate.rendezvous import RENDEZVOUS_STATES, rendezvous
 from tests.naive.subspace import anomalies
 from tests.promises import Promises, assert_caught, assert_same, faulty, signal
@@ -79,6 +80,25 @@ def test_only_a_curved_kernel_sees_a_curve_change():
         for kernel in ("linear", "rbf")
     )
     assert curved.alarm.all() and flat.alarm.mean() < 0.2
+
+
+def test_a_shift_that_the_angle_misses_is_seen_in_the_mean(nominal):
+    shifted = signal(900, 1)
+    shifted[:, 1] += 2 * nominal[:, 1].std()
+    angle_alone, both = (
+        inc.KernelSubspace("linear", window=60, test_mean=test).fit(nominal).detect(shifted)
+        for test in (False, True)
+    )
+    assert angle_alone.alarm.mean() < 0.1 and both.alarm.all()
+    assert both.events()[-1].channels[0] == "1" and both.events()[-1].kind == "shift"
+
+
+@pytest.mark.parametrize("factors", [2, 5])
+def test_names_the_six_channels_whose_relation_changed_sign(factors):
+    nominal, online = flipped(factors, 0)
+    result = inc.KernelSubspace(window=300, test_mean=False).fit(nominal).detect(online)
+    assert result.alarm[result.start >= 300].all()
+    assert sorted(result.events()[-1].channels[:6]) == list("012345")
 
 
 def test_difference_is_the_change_since_the_last_row(nominal):
@@ -170,6 +190,7 @@ def test_finds_both_thruster_faults_and_points_at_the_pitch_loop():
         ("n_components", 0),
         ("n_components", 999),
         ("angles", "both"),
+        ("test_mean", "yes"),
         ("difference", [0.5]),
     ],
 )

@@ -192,26 +192,38 @@ class KernelSubspace(Detector):
         As for `gram`. Channels are standardised first.
     n_components : int, optional
         The dimension of the subspace. By default the fewest that explain 95% of a nominal window's
-        variance; if eight do not, as many as come before the steepest fall in variance.
+        variance; if eight do not, as many as come before a steep fall in variance, or else eight.
     difference : channel names or positions
         Replace these channels by their change since the previous sample.
     angles : "canonical" or "axes"
         "axes" is the paper's approximation, which compares the two first axes, the two second axes
         and so on. It jumps when two of them change places.
+    test_mean : bool
+        Whether the calibrated rule also tests the window's mean. Kernel PCA centres each window,
+        so the angle alone hardly sees a shift of level.
     lags : int
-        The dynamics filter is off by default, since it would leave only noise of a smooth path on a
+        Prewhitening is off by default, since it would leave only noise of a smooth path on a
         curved surface. Try 3 for channels that wander at random.
     rule : "calibrated", "published" or "published-normal"
         "published" alarms above the largest angle of a nominal window. "published-normal" takes the
         angle to be normal about zero (Eq. 17), and tests it at `false_alarm_rate`.
 
-    The other settings are those of every detector.
+    The settings that all detectors share are described in `Detector`.
 
     Attributes
     ----------
     n_components_ : int
     weights_ : (n_components_,)
         The weight of each angle, the paper's ν.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> rows = rng.normal(size=(2200, 1)) + 0.1 * rng.normal(size=(2200, 5))
+    >>> detector = KernelSubspace(window=50).fit(rows[:2000])
+    >>> rows[2100:, 3] *= -1
+    >>> detector.detect(rows[2000:]).events()[-1].channels[0]
+    '3'
     """
 
     kernel: str = "poly"
