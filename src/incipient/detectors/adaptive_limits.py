@@ -118,13 +118,13 @@ class AdaptiveLimits(Detector):
         True
         """
         model, telemetry, threads = self._fitted, as_telemetry(X), thread_count(self.n_jobs)
-        probe, values = model.probes[0], model.schema.match(telemetry)
+        member, values = model.probes[0], model.schema.match(telemetry)
         time = None if telemetry.time is None else telemetry.time.view(np.int64)
         frame = Frame(values, time, 0, find_breaks(time, model.max_gap))
         moments = np.zeros((2, *values.shape))
-        moments[0][:, np.delete(probe.columns, probe.varying)] = probe.constants
-        if isinstance(probe.reference, _Predicted):
-            rows = probe.views(frame, NO_ROWS, NO_ROWS, threads)[1].rows
-            predictions = probe.reference.regressions.predictions(rows, frame.breaks, threads)
-            moments[:, :, probe.columns[probe.varying]] = predictions
+        moments[0][:, np.delete(member.columns, member.varying)] = member.constants
+        if isinstance(member.reference, _Predicted):
+            rows = member.views(frame, NO_ROWS, NO_ROWS, threads)[1].rows
+            predictions = member.reference.regressions.predictions(rows, frame.breaks, threads)
+            moments[:, :, member.columns[member.varying]] = predictions
         return moments[0], moments[1]

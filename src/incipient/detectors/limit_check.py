@@ -124,13 +124,13 @@ class LimitCheck(Detector):
 
     def _restore(self, model: Model) -> None:
         super()._restore(model)
-        probe = model.probes[0]
-        limits = np.empty((len(probe.columns), 2))
-        limits[np.delete(np.arange(len(limits)), probe.varying)] = probe.constants[:, None]
-        if isinstance(band := probe.reference, _Fixed):
+        member = model.probes[0]
+        limits = np.empty((len(member.columns), 2))
+        limits[np.delete(np.arange(len(limits)), member.varying)] = member.constants[:, None]
+        if isinstance(band := member.reference, _Fixed):
             room = _alarming_excess(model) * band.unit
-            limits[probe.varying] = np.column_stack([band.low - room, band.high + room])
-        pairs = zip(probe.columns, limits.tolist(), strict=True)
+            limits[member.varying] = np.column_stack([band.low - room, band.high + room])
+        pairs = zip(member.columns, limits.tolist(), strict=True)
         self.limits_ = {self.channels_[j]: (low, high) for j, (low, high) in pairs}
 
     def _findings(self) -> list[str]:

@@ -125,17 +125,17 @@ class ModeMixture(Detector):
 
     def _restore(self, model: Model) -> None:
         super()._restore(model)
-        (probe,) = model.probes
-        modes = probe.reference
+        (member,) = model.probes
+        modes = member.reference
         if not isinstance(modes, Modes | None):
             raise InputError("the model is not a mixture")
         self.n_modes_ = len(modes.mixture) if modes else 1
         self.n_components_ = modes.mixture.width if modes else 0
         self.weights_ = modes.mixture.weights if modes else np.ones(1)
         self.candidates_: list[Candidate] = list(modes.candidates) if modes else []
-        width, varying = len(self.channels_), probe.columns[probe.varying]
+        width, varying = len(self.channels_), member.columns[member.varying]
         self.means_ = np.zeros((self.n_modes_, width))
-        self.means_[:, np.delete(probe.columns, probe.varying)] = probe.constants
+        self.means_[:, np.delete(member.columns, member.varying)] = member.constants
         self.covariances_ = np.zeros((self.n_modes_, width, width))
         if modes:
             self.means_[:, varying] = modes.means
@@ -225,24 +225,24 @@ class ModeMixture(Detector):
         [25]
         """
         model, telemetry = self._fitted, as_telemetry(X)
-        result, (probe,) = self.detect(telemetry), model.probes
+        result, (member,) = self.detect(telemetry), model.probes
         start, stop = result.start[result.alarm], result.stop[result.alarm]
         prepared, windows = self._views(telemetry, start, stop)
-        fixed = np.delete(prepared.rows, probe.varying, axis=1)
-        moved = np.abs(fixed - probe.constants) > CONSTANT_TOLERANCE * np.abs(probe.constants)
-        guilty = np.count_nonzero(moved & np.isfinite(fixed), axis=1) > 0
-        if guilty.any():
-            rows = np.flatnonzero(guilty)
-            guilty[rows] = np.searchsorted(start, rows, "right") > np.searchsorted(
+        fixed = np.delete(prepared.rows, member.varying, axis=1)
+        moved = np.abs(fixed - member.constants) > CONSTANT_TOLERANCE * np.abs(member.constants)
+        outlying = np.count_nonzero(moved & np.isfinite(fixed), axis=1) > 0
+        if outlying.any():
+            rows = np.flatnonzero(outlying)
+            outlying[rows] = np.searchsorted(start, rows, "right") > np.searchsorted(
                 stop, rows, "right"
             )
-        if isinstance(probe.reference, Modes):
+        if isinstance(member.reference, Modes):
             limits = None
-            if probe.curves is not None:
-                limits = {name: _limit(curve, model) for name, curve in probe.curves.items()}
-            with np.errstate(all="ignore"):  # enormous values overflow, and are guilty for it
-                guilty |= probe.reference.guilty(windows, limits)
-        return np.flatnonzero(guilty)
+            if member.curves is not None:
+                limits = {name: _limit(curve, model) for name, curve in member.curves.items()}
+            with np.errstate(all="ignore"):  # enormous values overflow, and are removed for it
+                outlying |= member.reference.outlying_rows(windows, limits)
+        return np.flatnonzero(outlying)
 
     def _views(self, X: Any, start: Ints, stop: Ints) -> tuple[Windows, Windows]:
         """Windows over the prepared rows, and over their channels that have modes."""

@@ -17,7 +17,7 @@ from incipient.numerics.mixture import Mixture
 from incipient.numerics.whitening import project
 from incipient.numerics.windows import Windows
 
-# Rows of windows to search for guilty ones between chances to interrupt.
+# Rows of windows to search for outlying ones between chances to interrupt.
 _ROWS_AT_ONCE = 2**17
 
 
@@ -142,7 +142,7 @@ class Modes(Reference):
         moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1)
         return np.ascontiguousarray(moves.transpose(0, 2, 1))
 
-    def guilty(self, windows: Windows, limits: dict[str, float] | None) -> Bools:
+    def outlying_rows(self, windows: Windows, limits: dict[str, float] | None) -> Bools:
         """For each row, whether some window had to lose it in order to pass.
 
         `limits` is the most of each piece of evidence that passes; None for the paper's test.
