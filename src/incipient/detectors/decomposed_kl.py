@@ -96,7 +96,7 @@ class _Whitened(Reference):
 
     def shares(self, windows: Windows, lead: str) -> Floats:
         wanted = np.full(len(windows), _DIRECTIONS[lead])
-        return self.whitening.blame(self.whitening.spectra(windows, wanted).direction)
+        return self.whitening.contributions(self.whitening.spectra(windows, wanted).direction)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -84,7 +84,7 @@ class _Projected(Reference):
         )
         weights = project(best.direction, axes.loadings.T)
         leading = np.take_along_axis(weights, np.abs(weights).argmax(axis=1)[:, None], axis=1)
-        contributions = axes.whitening.blame(best.direction)
+        contributions = axes.whitening.contributions(best.direction)
         return Measures(
             best.size,
             {
@@ -116,7 +116,7 @@ class _Projected(Reference):
         return {"divergence": (chi2_surprise(ratio, 1), _LEVEL)}
 
     def shares(self, windows: Windows, lead: str) -> Floats:
-        return self.landscape.axes.whitening.blame(self._search(windows).direction)
+        return self.landscape.axes.whitening.contributions(self._search(windows).direction)
 
 
 def _shrinkage(history: History, references: int) -> float:

@@ -70,7 +70,7 @@ class _FixedAxes(Reference):
         shifted = mean**2 * (variance + 1) > (variance - 1) ** 2
         wanted = np.where(shifted, 0.0, np.sign(variance - 1))
         whitening = self.axes.whitening
-        return whitening.blame(whitening.spectra(windows, wanted).direction)
+        return whitening.contributions(whitening.spectra(windows, wanted).direction)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -122,7 +122,7 @@ class Whitening:
     def _residual_correlations(self) -> Floats:
         return project(self._channels, self._channels)
 
-    def blame(self, directions: Floats) -> Floats:
+    def contributions(self, directions: Floats) -> Floats:
         """How well each channel alone explains each whitened direction: (k, m) to (k, m).
 
         The squared cosine between the direction and the channel's own, to the power that leaves

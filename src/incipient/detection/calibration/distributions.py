@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
 from incipient._native import core
 from incipient._types import Floats
@@ -16,6 +15,8 @@ _TABLE_REACH = 25.0
 
 def normal_surprise(z: Floats) -> Floats:
     """-ln P(|Z| > z) for a standard normal Z."""
+    from scipy import special
+
     return -np.log(2) - special.log_ndtr(-np.abs(z))
 
 
@@ -40,6 +41,8 @@ def _chi2_table(freedom: float) -> tuple[Floats, Floats]:
 
 
 def _chi2_exact(x: Floats, freedom: float | np.ndarray) -> Floats:
+    from scipy import special
+
     a, half = freedom / 2, np.clip(x, 0, 1e300) / 2
     with np.errstate(all="ignore"):
         p = special.gammaincc(a, half)

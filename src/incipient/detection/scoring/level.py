@@ -42,7 +42,7 @@ class Level:
         return squares * np.minimum(size / window, 1)
 
     def shares(self, windows: Windows) -> Floats:
-        return self.whitening.blame(self._strayed(windows)[1] * self.spread)
+        return self.whitening.contributions(self._strayed(windows)[1] * self.spread)
 
     def _strayed(self, windows: Windows) -> tuple[np.ndarray, Floats]:
         size, mean = windows.means()
