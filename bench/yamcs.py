@@ -63,9 +63,7 @@ def measure(server: Server, folder: Path, kills: int) -> None:
     print(f"{scored:,.0f} of {len(rows) + len(backlog):,} rows were scored.")
     print(f"Undisturbed, {len({n.id for n in notices})} events give {len(notices)} notices.")
     print(f"Lost: {(wanted - posted).total()}. Added: {(posted - wanted).total()}.")
-    # The archive would merge a repeat with the first, so the server's log is asked too.
-    requests = server.log.read_text().count(f"POST /api/archive/{INSTANCE}/events 200")
-    print(f"The server accepted {requests} postings.")
+    print(f"Delivered to displays, with any repeats: {flight.deliveries(server, 'incipient')}.")
     stuck = sum(not alarm.is_process_ok for name, alarm in alarms.items() if name in over)
     print(f"Alarms left triggered after their event: {stuck}.")
     print(f"Starting and scoring a backlog of {BACKLOG_ROWS:,} rows took {seconds:.0f} s.")

@@ -86,6 +86,12 @@ def posted(server: Server, source: str) -> list[Any]:
     return sorted(events, key=lambda event: (event.reception_time, event.generation_time))
 
 
+def deliveries(server: Server, source: str) -> int:
+    """How many events reached the displays and the alarms, with any repeats."""
+    rows = server.archive.execute_sql("select source from deliveries")
+    return sum(row == [source] for row in rows)
+
+
 def as_posted(notices: list[Any]) -> list[tuple[str, str]]:
     return sorted((notice.id, notice.state) for notice in notices)
 

@@ -290,14 +290,10 @@ def test_an_old_state_posts_nothing_twice(server, detector, watch, source, start
         play(server, watcher, rows[:100])
         shutil.copy(state, tmp_path / "old")
         play(server, watcher, rows[100:])
-    heard = []
-    subscription = server.client.create_event_subscription(INSTANCE, heard.append)
+    before = flight.deliveries(server, source)
     with watch(alarms=True, state=tmp_path / "old") as watcher:
         settle(watcher, len(rows))
-    server.client.send_event(INSTANCE, "The end.", source="tester")
-    wait_until(lambda: "tester" in [event.source for event in heard])
-    subscription.cancel()
-    assert source not in [event.source for event in heard] and watcher.counts["rows"] == len(rows)
+    assert flight.deliveries(server, source) == before > 0 and watcher.counts["rows"] == len(rows)
     assert ids_and_states(posted(server, source)) == as_posted(undisturbed(detector, rows)) != []
 
 
@@ -362,6 +358,7 @@ def test_kills_change_no_event(server, detector, model, source, start, tmp_path)
         service.process.terminate()
         assert service.process.wait(120) == 0
     assert ids_and_states(posted(server, source)) == as_posted(expected)
+    assert flight.deliveries(server, source) <= len(expected)
     assert len({notice.id for notice in expected}) >= len(VICTIMS)
     closed = {notice.id for notice in expected if notice.state == "closed"}
     assert all(a.is_process_ok for name, a in alarms(server, source).items() if name in closed)
