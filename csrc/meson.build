@@ -1,7 +1,7 @@
 kernel_sources = []
 binding_sources = files('bindings/module.cpp', 'bindings/runtime.cpp')
 foreach topic : [
-  'moments', 'spectrum', 'dynamics', 'calibration', 'preparation', 'shape',
+  'moments', 'spectrum', 'dynamics', 'calibration', 'preparation', 'shape', 'charts',
   'entropy', 'svm', 'projection', 'mixture', 'subspace',
 ]
   subdir(topic)

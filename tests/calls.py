@@ -48,6 +48,7 @@ def _work():
     rows = write.telemetry(rng, 600)[:, 1:4]
     quick = {"window": 20, "step": 20, "false_alarm_rate": 0.1}
     inc.ModeMixture(n_modes=2, n_starts=1, **quick).fit(rows).locate(rows[:200] + 1)
+    inc.AutoDetector().fit(rows).detect(rows[:200] + np.array([3, 0, 0]))
     inc.KernelSubspace(**quick).fit(rows[:300])
     inc.LocalProjectionKL(reference_windows=8, **quick).fit(rows)
     inc.SwarmSVC(n_particles=2, n_iterations=0).fit(rows[:30], np.arange(30) % 3)

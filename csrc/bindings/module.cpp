@@ -8,6 +8,7 @@ void bind_dynamics(py::module_);
 void bind_calibration(py::module_);
 void bind_preparation(py::module_);
 void bind_shape(py::module_);
+void bind_charts(py::module_);
 void bind_entropy(py::module_);
 void bind_svm(py::module_);
 void bind_projection(py::module_);
@@ -24,6 +25,7 @@ PYBIND11_MODULE(_core, module) {
   bind_calibration(module.def_submodule("calibration"));
   bind_preparation(module.def_submodule("preparation"));
   bind_shape(module.def_submodule("shape"));
+  bind_charts(module.def_submodule("charts"));
   bind_entropy(module.def_submodule("entropy"));
   bind_svm(module.def_submodule("svm"));
   bind_projection(module.def_submodule("projection"));

@@ -31,6 +31,7 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getatt
     from incipient.detectors.mode_mixture import ModeMixture as ModeMixture
     from incipient.detectors.principal_chart import PrincipalChart as PrincipalChart
     from incipient.detectors.principal_kl import PrincipalKL as PrincipalKL
+    from incipient.detectors.scan import scan as scan
     from incipient.io.files import read as read
     from incipient.live.monitor import Monitor as Monitor
     from incipient.numerics.angles import canonical_angles as canonical_angles
@@ -54,6 +55,7 @@ _HOMES = {
     for dotted in (
         *_registry.ESTIMATORS.values(),
         "store.load",
+        "detectors.scan.scan",
         "telemetry.series.Telemetry",
         "io.files.read",
         "telemetry.cleaning.Cleaning",

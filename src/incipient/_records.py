@@ -19,6 +19,9 @@ import numpy as np
 from incipient import _registry
 from incipient.errors import InputError
 
+# The metadata of a field that is not written to files. It needs a default.
+UNSAVED = {"saved": False}
+
 _hints = functools.cache(typing.get_type_hints)
 
 
@@ -65,7 +68,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             "settings": {name: encode(item, arrays) for name, item in settings.items()},
         }
     if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value) if field.init]
+        names = [f.name for f in dataclasses.fields(value) if f.init and f.metadata != UNSAVED]
         found = {"fields": {name: encode(getattr(value, name), arrays) for name in names}}
         return found | ({"variant": value.variant} if hasattr(value, "variant") else {})
     raise InputError(f"a {type(value).__name__} cannot be saved: use plain numbers, text or lists")

@@ -13,13 +13,14 @@ import numpy as np
 
 import incipient
 from incipient._atomic import write_atomically
+from incipient._migrations import upgraded
 from incipient._records import decode, encode, expect
 from incipient._types import PathLike
 from incipient.errors import InputError
 
 __all__ = ["load"]
 
-_FORMAT = 1
+_FORMAT = 2
 _DOCUMENT = "incipient.json"
 # Far above any real model, and low enough that a hostile file cannot exhaust memory.
 _MOST_BYTES = 2**30
@@ -125,7 +126,7 @@ def _unpack(stream: BinaryIO, content: str) -> tuple[dict[str, Any], list[np.nda
         if document["content"] != content:
             raise _RefusedError(f"holds a {str(document['content'])[:40]}, not a {content}")
         names = (f"{position}.npy" for position in range(document["arrays"]))
-        return document, [_array(_member(archive, name)) for name in names]
+        return upgraded(document), [_array(_member(archive, name)) for name in names]
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -18,8 +18,8 @@ def test_inspect_shows_the_dialect_and_each_channel(cli, tmp_path):
         "time: 'time': unix-s",
         "decimal mark: ','",
         "Rows were put in time order.",
-        "u V 6 0.0% 0.5 140.5 10 s 0.1 Hz 1 100 s",
-        r"mo\x1bde labels 3 50.0% - - 10 s 0.1 Hz 1 2 min",
+        "u V 6 0.0% 0.5 140.5 10 s 0.1 Hz 1 100 s measurement",
+        r"mo\x1bde labels 3 50.0% - - 10 s 0.1 Hz 1 2 min constant",
     } <= set(lines)
 
 

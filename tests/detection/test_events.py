@@ -62,7 +62,7 @@ def test_events_followed_live_are_those_of_the_batch(restless, cuts, gaps):
     whole, monitor = restless.detect(telemetry), restless.monitor()
     parts = [monitor.push(telemetry[a:b]) for a, b in itertools.pairwise(sorted([0, *cuts, 1003]))]
     assert_same(inc.Result.concatenate(parts), whole)
-    tracker = Tracker(whole.channels, whole._rules)
+    tracker = Tracker.begin(restless._fitted)
     live = [event for part in parts for event in tracker.feed(part)] + tracker.open_events()
     assert sorted(str(e.to_dict()) for e in live) == sorted(
         str(e.to_dict()) for e in whole.events()

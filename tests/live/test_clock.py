@@ -10,7 +10,7 @@ from tests.promises import NAMES, named, seconds, signal
 
 pytestmark = pytest.mark.filterwarnings("ignore::incipient.InputWarning")
 
-ROWS, FAULT = 1500, 1300
+ROWS, FAULT = 1700, 1300
 VALUES = signal(ROWS, 1)
 VALUES[FAULT : FAULT + 60, 0] -= 30
 TIME = seconds(ROWS)
@@ -120,7 +120,7 @@ def test_a_clock_that_is_wrong_for_a_while(time, jumps):
 def test_many_corrupt_stamps_make_few_events():
     time = TIME + WEEK * (np.arange(ROWS) % 50 == 10)
     _, heard, monitor = follow(time)
-    assert (monitor.counts["stray"], len(clock_events(heard))) == (30, 2)
+    assert (monitor.counts["stray"], len(clock_events(heard))) == (34, 2)
 
 
 @pytest.mark.parametrize("way", ["rows", "block"])

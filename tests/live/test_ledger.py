@@ -15,9 +15,9 @@ from tests.promises import NAMES, named, seconds, signal
 pytestmark = pytest.mark.filterwarnings("ignore::incipient.InputWarning")
 
 RARE = {"false_alarm_rate": 1e-5}
-VALUES = signal(1200, 1)
+VALUES = signal(1500, 1)
 VALUES[400:700, 0] -= 30
-DATA = named(VALUES, seconds(1200))
+DATA = named(VALUES, seconds(1500))
 
 
 def refitted(names=NAMES, **settings):
@@ -30,8 +30,8 @@ def told(heard):
 
 
 def test_a_growing_event_escalates_without_a_word_to_on_event(tmp_path):
-    values, state = signal(900, 1), tmp_path / "state"
-    values[300:800, 0] -= np.linspace(0, 1, 500) ** 2 * 30
+    values, state = signal(1080, 1), tmp_path / "state"
+    values[300:800, 0] -= np.linspace(0, 1, 500) ** 2 * 40
     heard, grown, detector = [], [], fitted(step=2, **RARE)
     detector.monitor().save(state)
     for part in np.split(values, 18):
@@ -116,7 +116,7 @@ def test_a_refitted_model_goes_on_with_the_open_event(settings, through_file, tm
         "closed",
         opened.event.start,
     )
-    assert 700 <= closed.event.stop <= 860 and monitor.counts["rows"] == 1200
+    assert 700 <= closed.event.stop <= 860 and monitor.counts["rows"] == 1500
     assert result.valid.all() and result.start[0] < 500
 
 

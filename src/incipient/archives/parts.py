@@ -139,6 +139,7 @@ def _cursor_after(model: Model, part: Part, seen: Rows) -> Cursor:
         )
     breaks = find_breaks(seen.time, model.max_gap)
     segment = part.origin + int(breaks[-1]) if breaks.size else part.segment
+    window = model.grid.after_gap if segment else window
     done = max((rows - segment - window) // step + 1, 0)
     upcoming = segment + window + step * done
     return Cursor(rows, segment, upcoming - step if done else segment, upcoming)

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from incipient._atomic import write_atomically
 from incipient._native import thread_count
 from incipient._text import listed
@@ -18,7 +20,10 @@ from incipient.archives.series import as_series, nothing_to_score
 from incipient.archives.sources import Log, Source, UnforeseenError, examine, probe
 from incipient.archives.summary import Summary
 from incipient.detection.events.event import Event
+from incipient.detection.events.publishing import in_order
 from incipient.detection.events.tracker import Tracker
+from incipient.detection.model import Model
+from incipient.detection.pace import other_pace
 from incipient.detection.tables import ScoresWriter, events_json
 from incipient.detectors.base import Detector
 from incipient.errors import InputError, warn
@@ -41,6 +46,7 @@ def score_files(
     report: PathLike | None = None,
     client: Any = None,
     part_rows: int | None = None,
+    planned: Any = None,
     **reading: Any,
 ) -> Summary:
     """Score files as one series, in bounded memory, as `detector.detect(read(files))` would.
@@ -59,9 +65,12 @@ def score_files(
         This process writes the outputs.
     part_rows : int, optional
         The rows in such a part, as nearly as the files allow; by default chosen from their size.
+    planned : list, optional
+        Planned activities, as `detect` takes them.
     **reading
         The keywords of `read`.
     """
+    detector = detector if planned is None else detector._planning(planned)
     job = Job.of(detector, files, (output, events, report), part_rows, reading)
     summary = job.run(runner_for(client))
     warn_of_some(list(summary.failures.values()), "file(s) could not be scored")
@@ -166,6 +175,7 @@ class Job:
         model, (scores_path, events_path, report_path) = self.detector._fitted, self.outputs
         tracker, events = Tracker.begin(model), list[Event]()
         windows = alarms = valid = 0
+        intervals, timed = list[int](), False
         touched, report = Counter[str](), None
         if report_path is not None:
             from incipient.report import ReportBuilder
@@ -179,6 +189,8 @@ class Job:
             for result, _ in pieces:
                 events += tracker.feed(result)
                 windows += len(result)
+                intervals += filter(None, [result._interval])
+                timed |= result.stop_time is not None
                 alarms += int(result.alarm.sum())
                 valid += int(result.valid.sum())
                 touched.update(result.touched)
@@ -188,8 +200,18 @@ class Job:
                     report.add(result)
             if not tracker.rows:
                 raise nothing_to_score(log)
-            events += tracker.open_events()
-            events.sort(key=lambda event: (event.start, event.kind == "no data"))
+            if not timed and windows and any(activity.timed for activity in model.plan):
+                raise InputError(
+                    "planned activities are given by times, but the telemetry has none"
+                )
+            mismatch = other_pace(model.interval, int(np.median(intervals)) if intervals else 0)
+            if not valid:
+                raise InputError(
+                    f"nothing could be scored: {mismatch or _why_not(model, tracker.rows, windows)}"
+                )
+            if mismatch:
+                log.warnings[mismatch] = None
+            events = in_order(events + tracker.open_events(), model.event_context)
             if scores is not None:
                 scores.finish()
             if events_path is not None:
@@ -206,6 +228,12 @@ class Job:
             events=events,
             touched=dict(touched),
         )
+
+
+def _why_not(model: Model, rows: int, windows: int) -> str:
+    if not windows:
+        return f"{rows:,} rows do not fill one window of {model.grid.window}"
+    return f"none of the {windows:,} windows has enough values of the model's channels"
 
 
 def _gather(found: Iterable[tuple[Source | None, Log]], known: Log) -> tuple[list[Source], Log]:

@@ -56,6 +56,7 @@ def _clock(source: Source) -> int:
 
 def _missing(model: Model, sources: list[Source]) -> list[str]:
     present = {name for source in sources for name in source.schema.channels}
+    present.update(model.schema.empty)
     return [name for name in model.schema.channels if name not in present]
 
 

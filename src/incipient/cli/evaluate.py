@@ -15,7 +15,7 @@ from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.errors import InputError, warn
 from incipient.evaluation import Evaluation, evaluate
-from incipient.evaluation.files import find_labels, label_column
+from incipient.evaluation.files import find_guilty, find_labels, label_column
 from incipient.io.files import read_described
 from incipient.io.options import Options, tidy_name
 from incipient.telemetry.series import Telemetry
@@ -75,6 +75,7 @@ def command(
         channels = [*channels, name]
     ignore = [column for column in ignore if tidy_name(column) != name]
     options = Options.of(channels=channels, ignore=ignore, **reading)
+    guilty = None
     with progress_bars():
         telemetry, findings = read_described(file, options)
         if name in telemetry.channels:
@@ -90,6 +91,8 @@ def command(
             truth, by_position = find_labels(
                 labels, telemetry, labels_column, labels_where, shared, file
             )
+            if truth.ndim == 2:
+                guilty = find_guilty(labels, telemetry, labels_where, shared, file)
             if by_position and any(part.reordered or part.merged_rows for part in findings):
                 warn(
                     f"the labels count rows, but those of {file} were sorted by time or merged: "
@@ -100,7 +103,7 @@ def command(
                 f"{labels!r} is neither a file nor a column of {file}, "
                 f"which has {listed(telemetry.channels)}"
             )
-        found = evaluate(detector.detect(telemetry), truth, time=telemetry.time)
+        found = evaluate(detector.detect(telemetry), truth, time=telemetry.time, channels=guilty)
     if as_json:
         click.echo(json.dumps(found.as_dict(beta=beta), indent=2))
     else:
@@ -139,6 +142,12 @@ def _say_evaluation(found: Evaluation, beta: float) -> None:
         (f"event F{beta:g}, corrected", _shown(found.event_f_score(beta, corrected=True))),
         ("nominal time in alarm", _shown(found.nominal_time_in_alarm, "{:.2%}")),
         ("mean delay", delay),
+        ("raised near: recall", _shown(found.raised_recall)),
+        ("raised near: precision", _shown(found.raised_precision)),
+        (f"raised near: F{beta:g}", _shown(found.raised_f_score(beta))),
+        ("events per anomaly found", _shown(found.events_per_anomaly, "{:.2f}")),
+        *[("first channel guilty", _shown(found.first_channel_guilty, "{:.0%}"))]
+        * bool(found.attributed),
     ]
     say()
     say_table(("measure", "value"), table)

@@ -11,7 +11,7 @@ from incipient import _registry
 from incipient._text import listed
 from incipient.archives.nominal import read_stretches
 from incipient.cli.cleaning import cleaning_options
-from incipient.cli.options import INPUT, PATH, jobs_option
+from incipient.cli.options import INPUT, PATH, jobs_option, types_option
 from incipient.cli.paths import check_outputs
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_touched
@@ -56,6 +56,7 @@ from incipient.telemetry.suspects import warn_of_suspects
     metavar="FILE FROM TO",
     help="Also learn a reviewed stretch of FILE, given by rows or by times.",
 )
+@types_option
 @jobs_option
 @channel_options
 @cleaning_options
@@ -78,14 +79,14 @@ def command(
     """
     check_outputs([output], [*nominal, *(path for path, _, _ in accept)])
     detector = _registry.estimator_class(method)()
-    given = {name: value for name, value in settings.items() if value is not None}
+    given = {name: value for name, value in settings.items() if value not in (None, {})}
     given |= dict(map(_setting, others))
     if unknown := set(given) - set(known := detector.get_params(deep=False)):
         raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
     reading |= {"channels": channels, "ignore": ignore}
     with progress_bars():
         stretches = read_stretches(nominal, **reading)
-        warn_of_suspects(stretches[0])
+        warn_of_suspects(stretches[0], counters=method != "auto")
         stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
         detector.set_params(**given | {"n_jobs": jobs}).fit(stretches)
     # Threads are the choice of whoever scores, not a part of the model.

@@ -14,6 +14,7 @@ from incipient.cli.terminal import progress_bars, say, say_table
 from incipient.io.files import read_described
 from incipient.io.options import Options
 from incipient.io.paths import list_files
+from incipient.telemetry.channel_types import guess_types
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import describe_duration
 from incipient.telemetry.survey import Survey, survey
@@ -29,7 +30,7 @@ def command(
     """Show what is recognised in telemetry FILES, read as one series.
 
     For each channel: its number of values, the share of rows that lack one, its range, the usual
-    time between values, and its gaps (over five times that).
+    time between values, its gaps (over five times that), and the type that `fit` would guess.
     """
     with progress_bars():
         options = Options.of(channels=channels, ignore=ignore, **reading)
@@ -49,7 +50,9 @@ def command(
     say()
     header = ["channel", "unit", "values", "missing", "min", "max"]
     header += [] if telemetry.time is None else ["every", "rate", "gaps", "longest gap"]
-    say_table(header, [_row(telemetry, one)[: len(header)] for one in survey(telemetry)])
+    types = guess_types(telemetry)
+    table = [[*_row(telemetry, one)[: len(header)], types[one.name]] for one in survey(telemetry)]
+    say_table([*header, "type"], table)
     if telemetry.labels:
         say()
     for name, labels in telemetry.labels.items():

@@ -16,8 +16,10 @@ from incipient.errors import InputError, InputWarning
 _COMMANDS = {
     "demo": "Simulate a small satellite with a fault, and catch it.",
     "inspect": "Show what is recognised in a telemetry file.",
+    "scan": "Find the events in an archive, with no model.",
     "fit": "Learn nominal behaviour and save it as a model.",
     "score": "Score telemetry files against a model.",
+    "label": "Teach a model the events that you have reviewed.",
     "watch": "Score a live feed on standard input.",
     "yamcs": "Learn from a Yamcs server's archive, and watch its telemetry.",
     "trend": "Say which channels drift, and when each will reach its limits.",

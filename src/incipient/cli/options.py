@@ -39,3 +39,18 @@ def conditions(_: click.Context, __: click.Parameter, given: tuple[str, ...]) ->
     if not all(equals for _, equals, _ in parts):
         raise click.BadParameter("give it as COLUMN=VALUE")
     return {name.strip(): value.strip() for name, _, value in parts}
+
+
+types_option = click.option(
+    "--channel-type",
+    "channel_types",
+    multiple=True,
+    metavar="NAME=TYPE",
+    callback=conditions,
+    help="Override a guessed type: measurement, state, counter, angle, constant, command or empty.",
+)
+planned_option = click.option(
+    "--planned",
+    type=PATH,
+    help="Planned activities, whose events are expected: start, stop, name and maybe channels.",
+)

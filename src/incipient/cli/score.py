@@ -9,11 +9,13 @@ import click
 from incipient.archives.fleet import plan_fleet, run_fleet
 from incipient.archives.scoring import Job, runner_for
 from incipient.archives.summary import Summary
-from incipient.cli.options import INPUT, PATH, jobs_option
+from incipient.cli.options import INPUT, PATH, jobs_option, planned_option
 from incipient.cli.paths import check_outputs, load_detector
 from incipient.cli.reading import channel_options, reading_options
-from incipient.cli.summary import say_fleet, say_scores, say_touched
-from incipient.cli.terminal import progress_bars, report
+from incipient.cli.review_files import read_plan
+from incipient.cli.summary import report_failures, say_fleet, say_scores, say_touched
+from incipient.cli.terminal import progress_bars
+from incipient.detection.events.evidence import NO_DATA
 from incipient.errors import InputError
 from incipient.integrations.dask import connected
 
@@ -24,7 +26,7 @@ from incipient.integrations.dask import connected
 @click.option("-o", "--output", type=PATH, help="Scores of every window: .csv or .parquet.")
 @click.option("--events", "events_path", type=PATH, help="Events, as JSON.")
 @click.option("--report", "report_path", type=PATH, help="A report, as one HTML file.")
-@click.option("--fail-on-alarm", is_flag=True, help="Exit with status 1 if any window alarms.")
+@click.option("--fail-on-alarm", is_flag=True, help="Exit with 1 on an alarm that is not expected.")
 @click.option(
     "--each",
     is_flag=True,
@@ -32,6 +34,7 @@ from incipient.integrations.dask import connected
 )
 @click.option("--scheduler", metavar="URL", help="Score on the workers of this Dask scheduler.")
 @click.option("--part-rows", type=int, metavar="N", help="Rows in the part that a worker takes.")
+@planned_option
 @jobs_option
 @channel_options
 @reading_options
@@ -45,6 +48,7 @@ def command(
     each: bool,
     scheduler: str | None,
     part_rows: int | None,
+    planned: Path | None,
     jobs: int,
     channels: list[str] | None,
     ignore: list[str],
@@ -57,6 +61,7 @@ def command(
     """
     detector, outputs = load_detector(model, jobs), (output, events_path, report_path)
     reading |= {"channels": channels, "ignore": ignore}
+    detector = detector._planning(read_plan(planned, detector.channels_, reading))
     if each:
         work = plan_fleet(detector, _by_name(files), outputs, part_rows, reading)
     else:
@@ -67,14 +72,23 @@ def command(
     )
     with connected(scheduler) if scheduler else nullcontext() as client, progress_bars():
         summaries = run_fleet(work, client) if each else {"": work[""].run(runner_for(client))}
-    failed = _report_failures(summaries)
+    failed = report_failures(summaries)
     if each:
         say_fleet(summaries)
     else:
         found = summaries[""]
         say_touched(found.touched)
         say_scores(found.windows, found.alarms, found.invalid, found.events)
-    return 2 if failed else int(fail_on_alarm and any(s.alarms for s in summaries.values()))
+    # Once some alarms can be expected, only events can tell those from the others.
+    by_events = bool(planned or any(detector.labels_.values()))
+    alarmed = any(_is_alarming(summary, by_events) for summary in summaries.values())
+    return 2 if failed else int(fail_on_alarm and alarmed)
+
+
+def _is_alarming(summary: Summary, by_events: bool) -> bool:
+    if by_events:
+        return any(not event.expected and event.kind != NO_DATA for event in summary.events)
+    return summary.alarms > 0
 
 
 def _by_name(files: tuple[Path, ...]) -> dict[str, Path]:
@@ -84,16 +98,3 @@ def _by_name(files: tuple[Path, ...]) -> dict[str, Path]:
         if series.setdefault(name, path) != path:
             raise InputError(f"--each would call both {series[name]} and {path} {name!r}")
     return series
-
-
-def _report_failures(summaries: dict[str, Summary]) -> bool:
-    for name, summary in summaries.items():
-        for reason in dict.fromkeys(summary.failures.values()):
-            report("error", f"{name}: {reason}" if name else reason)
-        if summary.failures and summary.files:
-            failed, total = len(summary.failures), len(summary.failures) + len(summary.files)
-            report("warning", f"{failed:,} of {total:,} files were left out; the rest were scored")
-        if summary.rows and not summary.windows:
-            rows = f"{name}: {summary.rows:,} rows" if name else f"{summary.rows:,} rows"
-            report("warning", f"{rows} do not fill one window, so nothing was scored")
-    return any(summary.failures for summary in summaries.values())

@@ -8,10 +8,11 @@ from typing import Any
 
 import click
 
-from incipient.cli.options import PATH
+from incipient.cli.options import PATH, planned_option
 from incipient.cli.terminal import report
 
 _OPTIONS = (
+    planned_option,
     click.option("--state", type=PATH, help="Keep the state in this file, and resume from it."),
     click.option("--patience", metavar="DURATION", help="Wait this long for samples out of order."),
     click.option(

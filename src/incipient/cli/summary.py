@@ -5,23 +5,33 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from incipient.archives.summary import Summary
-from incipient.cli.terminal import say, say_table
+from incipient.cli.terminal import report, say, say_table
 from incipient.detection.events.event import Event
+from incipient.detection.events.publishing import importance
 
-_MOST_EVENTS, _MOST_NAMES = 20, 3
+_MOST_EVENTS = 20
 
 
 def say_scores(windows: int, alarms: int, invalid: int, events: Sequence[Event]) -> None:
-    """Print the counts, and a table of the strongest events in order of time."""
+    """Print the counts, and the events."""
     say(f"{windows:,} windows: {alarms:,} in alarm, {invalid:,} not scored for lack of data")
+    say_events(events)
+
+
+def say_events(events: Sequence[Event], ranked: bool = False) -> None:
+    """The most important events, in order of time unless `ranked`. Expected ones come apart."""
     if not events:
         say("No events.")
-        return
-    strongest = sorted(events, key=lambda event: -np.nan_to_num(event.peak_score, nan=np.inf))
-    shown = sorted(strongest[:_MOST_EVENTS], key=lambda event: event.start)
-    cut = f", of which the {len(shown)} strongest" if len(shown) < len(events) else ""
-    say(f"{len(events):,} event{'s' * (len(events) > 1)}{cut}:")
-    say_table(("from", "to", "severity", "peak score", "kind", "channels"), map(_row, shown))
+    for expected in (False, True):
+        if not (some := [event for event in events if event.expected == expected]):
+            continue
+        shown = some if ranked else sorted(some, key=lambda event: -importance(event))
+        shown = (
+            shown[:_MOST_EVENTS] if ranked else sorted(shown[:_MOST_EVENTS], key=lambda e: e.start)
+        )
+        cut = f", of which the {len(shown)} strongest" if len(shown) < len(some) else ""
+        say(f"{len(some):,} {'expected ' * expected}event{'s' * (len(some) > 1)}{cut}:")
+        say_table(("from", "to", "severity", "kind", "id", "what happened"), map(_row, shown))
 
 
 def say_fleet(summaries: Mapping[str, Summary]) -> None:
@@ -45,15 +55,21 @@ def moment(row: int, time: np.datetime64 | None) -> str:
 
 
 def _row(event: Event) -> tuple[str, ...]:
-    names = [
-        f"{name} {share:.0%}" for name, share in zip(event.channels, event.shares, strict=True)
-    ]
-    more = [f"{len(names) - _MOST_NAMES} more"] if len(names) > _MOST_NAMES else []
     return (
         moment(event.start, event.start_time),
-        moment(event.stop, event.stop_time),
+        "standing" if event.standing else moment(event.stop, event.stop_time),
         event.severity,
-        "" if np.isnan(event.peak_score) else f"{event.peak_score:.3g}",
         event.kind,
-        ", ".join(names[:_MOST_NAMES] + more),
+        event.id,
+        event.summary if event.label is None else f"[{event.label}] {event.summary}",
     )
+
+
+def report_failures(summaries: Mapping[str, Summary]) -> bool:
+    for name, summary in summaries.items():
+        for reason in dict.fromkeys(summary.failures.values()):
+            report("error", f"{name}: {reason}" if name else reason)
+        if summary.failures and summary.files:
+            failed, total = len(summary.failures), len(summary.failures) + len(summary.files)
+            report("warning", f"{failed:,} of {total:,} files were left out; the rest were scored")
+    return any(summary.failures for summary in summaries.values())

@@ -8,7 +8,7 @@ import click
 
 from incipient._atomic import write_atomically
 from incipient._text import listed
-from incipient.cli.options import INPUT, PATH, conditions, jobs_option, split_names
+from incipient.cli.options import INPUT, PATH, conditions, jobs_option, split_names, types_option
 from incipient.cli.paths import check_outputs
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.terminal import progress_bars, say, say_table
@@ -39,14 +39,7 @@ from incipient.trend.xtce import SEVERITIES
     callback=conditions,
     help="Follow a channel at fixed values of others, such as current=speed.",
 )
-@click.option(
-    "--channel-type",
-    "channel_types",
-    multiple=True,
-    metavar="NAME=TYPE",
-    callback=conditions,
-    help="Override a guessed type. Measurements get a trend.",
-)
+@types_option
 @click.option("--interval", metavar="SPAN", help="Time between rows that have none, such as 10s.")
 @click.option(
     "--fail-on-alarm", is_flag=True, help="Exit with status 1 if a limit will be reached."

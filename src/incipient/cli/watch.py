@@ -61,6 +61,7 @@ def command(
     with stop_signals() as stopped, log_shown():
         # Imported only now, so that a signal during these slow imports ends the command cleanly.
         from incipient.cli.paths import check_outputs, load_detector
+        from incipient.cli.review_files import read_plan
         from incipient.integrations.metrics import serving
         from incipient.integrations.service import ModelFile
         from incipient.integrations.watcher import Watcher
@@ -69,6 +70,7 @@ def command(
         check_outputs([given["state"]], [model])
         options = Options.of(channels=channels, ignore=ignore, **reading)
         file = ModelFile(model, lambda path: load_detector(path, 1))
+        given["planned"] = read_plan(given["planned"], file.detector.channels_, reading)
         watcher = Watcher(file, _emit, options=options, **given)
         try:
             with serving(metrics_port, watcher):

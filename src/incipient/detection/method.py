@@ -84,6 +84,11 @@ class Reference(ABC):
         """How many rows before a window's start `measure` reads."""
         return 0
 
+    @property
+    def by_channel(self) -> bool:
+        """Whether a channel has a share only if it is itself out of line beyond doubt."""
+        return False
+
     def fits(self, channels: int) -> bool:
         """Whether it can belong to a model of so many channels in all."""
         return True

@@ -9,10 +9,12 @@ import numpy as np
 
 from incipient._display import Displayed
 from incipient._types import Bools, Floats, Ints, Times
+from incipient.detection.events import evidence
+from incipient.detection.events.context import EventContext
 from incipient.detection.events.event_list import EventList
-from incipient.detection.events.evidence import Absences, Explanations
+from incipient.detection.events.publishing import in_order
 from incipient.detection.events.tracker import Tracker
-from incipient.detection.model import EventRules
+from incipient.detection.pace import usual_interval
 from incipient.errors import InputError
 
 _COLUMNS = (
@@ -25,6 +27,7 @@ _COLUMNS = (
     "start_time",
     "stop_time",
     "_late",
+    "_members_alone",
 )
 
 
@@ -50,23 +53,23 @@ class Result(Displayed):
     rows: int  #: of input, up to and including this result's
     touched: dict[str, int]  #: values changed by alignment and by each step of cleaning
     _late: Bools
-    _rules: EventRules
-    _explanations: Explanations
-    _absences: Absences
+    _members_alone: Floats | None  # the score without the control charts, if there are any
+    _context: EventContext
+    _departures: np.ndarray
+    _absences: np.ndarray
 
     @property
     def threshold(self) -> float:
         """The score above which a window alarms."""
-        return self._rules.threshold
+        return self._context.rules.threshold
 
     def __len__(self) -> int:
         return len(self.start)
 
     def events(self) -> EventList:
-        """The alarms merged into events, and the losses of channels, in order of their start."""
-        tracker = Tracker(self.channels, self._rules)
-        found = tracker.feed(self) + tracker.open_events()
-        return EventList(sorted(found, key=lambda event: (event.start, event.kind == "no data")))
+        """What is new, in order of its start. Events on different channels may overlap."""
+        tracker = Tracker(context=self._context)
+        return EventList(in_order(tracker.feed(self) + tracker.open_events(), self._context))
 
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each window: its verdict, times and statistics."""
@@ -94,7 +97,7 @@ class Result(Displayed):
     def _join(parts: Iterable["Result"], expected: int) -> "Result":
         """Copies each part as it comes, so that a generator's are never all in memory."""
         joined: dict[str, dict[str, Any]] = {}
-        explanations, absences, offsets = [], [], [0]
+        departures, absences, offsets = [], [], [0]
         touched: Counter[str] = Counter()
         last = None
         for last in parts:
@@ -112,7 +115,7 @@ class Result(Displayed):
                         room = joined[table][name] = grown
                     if used:
                         room[used:needed] = array
-            explanations.append(last._explanations)
+            departures.append(last._departures)
             absences.append(last._absences)
             offsets.append(needed)
         if last is None:
@@ -129,8 +132,8 @@ class Result(Displayed):
             statistics=statistics,
             details=details,
             touched=dict(touched),
-            _explanations=Explanations.join(explanations, offsets),
-            _absences=Absences.join(absences, offsets),
+            _departures=evidence.join(departures, offsets),
+            _absences=evidence.join(absences, offsets),
         )
 
     def _tables(self) -> dict[str, dict[str, Any]]:
@@ -142,6 +145,17 @@ class Result(Displayed):
             f"Result({len(self):,} windows: {self.alarm.sum():,} in alarm, "
             f"{(~self.valid).sum():,} with too little data)"
         )
+
+    @property
+    def _interval(self) -> int:
+        """The usual time from row to row in nanoseconds, or 0."""
+        return usual_interval(
+            None if self.stop_time is None else self.stop_time.view(np.int64), self.stop
+        )
+
+    @property
+    def _member_score(self) -> Floats:
+        return self.score if self._members_alone is None else self._members_alone
 
     def _known_at(self, window: Any) -> Any:
         """The row whose arrival completed a window."""

@@ -1,5 +1,6 @@
 """The class that every detector extends."""
 
+import copy
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,16 +16,20 @@ from incipient._display import Displayed
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import Floats, Ints, PathLike
+from incipient.detection.events.event import Event
 from incipient.detection.filters.prewhitening import MOST_LAGS
 from incipient.detection.fitting.assembly import fit_model
+from incipient.detection.fitting.charts import ChartFit
 from incipient.detection.fitting.nominal import Nominal, as_stretches, long_gap
 from incipient.detection.fitting.plan import Plan
 from incipient.detection.fitting.window_length import automatic_window
 from incipient.detection.method import History, Reference
 from incipient.detection.model import Model
+from incipient.detection.pace import other_pace
 from incipient.detection.result import Result
 from incipient.detection.scoring.chunks import Position, score_rows
 from incipient.detection.scoring.grid import NO_ROWS, find_breaks
+from incipient.detection.teaching import Review, taught
 from incipient.errors import InputError, warn
 from incipient.io.frames import as_telemetry
 from incipient.live.monitor import Monitor
@@ -90,7 +95,6 @@ class Detector(Displayed, BaseEstimator):
     _standardised: ClassVar[bool] = True  # false spares a pass, if the method minds no units
     _most_calibration_windows: ClassVar[int] = 50_000
     _steps_in_a_window: ClassVar[int] = 10  # when the step is "auto"
-    _windows_to_close: ClassVar[int] = 0  # without an alarm, before an event is over for good
 
     def _learn(self, history: History) -> Reference:
         """Check the method's own settings, and learn its reference model."""
@@ -112,17 +116,24 @@ class Detector(Displayed, BaseEstimator):
         wanted = self.cleaning.difference if self.cleaning else ()
         return nominal.columns(wanted) if wanted else NO_ROWS
 
-    def _plans(self, nominal: Nominal) -> list[Plan]:
-        """What to train. A detector made of others returns theirs."""
-        columns = nominal.columns(self.channels)
-        calibrated = as_choice(self.rule, "rule", self._rules) == "calibrated"
+    def _check_lags(self) -> None:
         if as_count(self.lags, "lags", 0) > MOST_LAGS:
             raise InputError(f"lags must be at most {MOST_LAGS}, not {self.lags}")
+
+    def _cleaning(self, nominal: Nominal, columns: Ints) -> Cleaning:
         differenced = np.intersect1d(self._differenced(nominal), columns)
-        cleaning = replace(
-            self.cleaning or Cleaning(),
-            difference=tuple(nominal.schema.channels[j] for j in differenced),
-        )
+        names = tuple(nominal.schema.channels[j] for j in differenced)
+        return replace(self.cleaning or Cleaning(), difference=names)
+
+    def _designs(self, nominal: Nominal) -> Sequence[Plan | ChartFit]:
+        """What the model is made of. A detector made of others returns theirs."""
+        return self._plans(nominal)
+
+    def _plans(self, nominal: Nominal) -> list[Plan]:
+        columns = nominal.columns(self.channels)
+        calibrated = as_choice(self.rule, "rule", self._rules) == "calibrated"
+        self._check_lags()
+        cleaning = self._cleaning(nominal, columns)
         window = parse_span(self.window, "window") or Span(
             max(self._automatic_window(nominal, columns), self._least_rows() or 1)
         )
@@ -149,7 +160,6 @@ class Detector(Displayed, BaseEstimator):
         settings: dict[str, Any] = {
             "step": parse_span(self.step, "step"),
             "rate": as_fraction(self.false_alarm_rate, "false_alarm_rate"),
-            "windows_to_close": self._windows_to_close,
             "steps_in_a_window": self._steps_in_a_window,
             "persistence": None
             if self.persistence == "auto"
@@ -160,7 +170,7 @@ class Detector(Displayed, BaseEstimator):
         # BLAS on one thread, since its sums change with the number.
         with _blas.limit(limits=1), np.errstate(all="ignore"):
             nominal = Nominal.gather(X, self.channels, self.max_gap)
-            self._restore(fit_model(self._plans(nominal), nominal, **settings))
+            self._restore(fit_model(self._designs(nominal), nominal, **settings))
         return self
 
     def _restore(self, model: Model) -> None:
@@ -170,8 +180,11 @@ class Detector(Displayed, BaseEstimator):
         self.n_features_in_ = len(self.channels_)
         self.window_ = model.grid.window.setting
         self.step_ = model.grid.step.setting
-        self.min_samples_ = min(probe.min_samples for probe in model.probes)
+        self.min_samples_ = min(
+            [p.min_samples for p in model.probes] + [c.min_samples for c in model.charts]
+        )
         self.touched_ = dict(model.touched)
+        self.labels_ = {lesson.label: lesson.expected for lesson in model.lessons}
         self.threshold_ = model.rules.threshold
 
     @property
@@ -180,9 +193,24 @@ class Detector(Displayed, BaseEstimator):
             raise _NotFittedError(f"this {type(self).__name__} is not fitted: call fit first")
         return self._model
 
-    def detect(self, X: Any) -> Result:
-        """Score every window of `X`. Channels are matched by name, or else by position."""
-        model, telemetry = self._fitted, as_telemetry(X)
+    def detect(self, X: Any, planned: Any = None) -> Result:
+        """Score every window of `X`.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame
+            Channels are matched by name, or else by position.
+        planned : list of (start, stop, name), optional
+            Planned activities, in rows or in times. A fourth entry may list the channels that one
+            affects. An event that begins and ends within one is expected, and takes its name.
+
+        Returns
+        -------
+        Result
+        """
+        model, telemetry = self._fitted.planning(planned), as_telemetry(X)
+        if telemetry.time is None and any(activity.timed for activity in model.plan):
+            raise InputError("planned activities are given by times, but the telemetry has none")
         values = model.schema.match(telemetry)
         time = None if telemetry.time is None else telemetry.time.view(np.int64)
         if model.max_gap is None and find_breaks(time, long_gap([time], None)).size:
@@ -201,7 +229,14 @@ class Detector(Displayed, BaseEstimator):
                 yield part
 
         with _progress.task("Scoring", len(values)) as advance:
-            return Result._join(parts(advance), int(len(values) / model.step_rows) + 1)
+            result = Result._join(parts(advance), int(len(values) / model.step_rows) + 1)
+        if mismatch := other_pace(model.interval, result._interval):
+            if not result.valid.any():
+                raise InputError(f"nothing could be scored: {mismatch}")
+            warn(mismatch)
+        elif len(result) and not result.valid.any():
+            warn("nothing could be scored: no window has enough values")
+        return result
 
     def predict(self, X: Any) -> Ints:
         """For each row, 1 if the latest window ended by then alarmed, else 0."""
@@ -223,9 +258,17 @@ class Detector(Displayed, BaseEstimator):
             [
                 f"{type(self).__name__} on {len(self.channels_):,} channels and "
                 f"{model.nominal_rows:,} nominal rows, "
-                + ("by fixed thresholds" if model.probes[0].curves is None else f"at {rate}"),
+                + (
+                    "by fixed thresholds"
+                    if any(p.curves is None for p in model.probes)
+                    else f"at {rate}"
+                ),
                 f"Windows of {model.grid.window}, one every {model.grid.step}",
                 *self._findings(),
+                *(
+                    f"Remembered {'as expected' if expected else 'as a fault'}: {label!r}"
+                    for label, expected in self.labels_.items()
+                ),
             ]
         )
 
@@ -235,6 +278,64 @@ class Detector(Displayed, BaseEstimator):
         fixed = sorted({j for p in probes for j in np.delete(p.columns, [*p.varying, *p.commands])})
         names = listed(self.channels_[j] for j in fixed)
         return [f"Constant, so any change will alarm: {names}"] if fixed else []
+
+    def remember(self, X: Any, event: Event | str, label: str, expected: bool = True) -> Self:
+        """Learn one reviewed event, so that later ones like it carry its label.
+
+        It needs no history and no refit, and is saved with the model. If the event is standing and
+        expected, it is accepted as the new normal.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame
+            The data in which the event was found.
+        event : Event, or its id
+        label : str
+        expected : bool
+            True for something harmless, such as a momentum dump, and False for a known fault.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day, later = np.random.default_rng(0).normal(size=(3, 3000, 2))
+        >>> day[1000:1100, 0] += 8
+        >>> later[2000:2110, 0] += 7
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> detector = detector.remember(day, detector.detect(day).events()[0], "momentum dump")
+        >>> [(event.label, event.expected) for event in detector.detect(later).events()]
+        [('momentum dump', True)]
+        """
+        return self._teach(X, [Review(event, label, expected)])
+
+    def _teach(self, X: Any, reviews: Iterable[Review]) -> Self:
+        model, telemetry = self._fitted, as_telemetry(X)
+        time = None if telemetry.time is None else telemetry.time.view(np.int64)
+        result = self.detect(telemetry)
+        self._restore(taught(model, model.schema.match(telemetry), time, result, reviews))
+        return self
+
+    def _planning(self, planned: Any) -> Self:
+        """A copy that expects the events of these activities."""
+        if planned is None:
+            return self
+        detector = copy.copy(self)
+        detector._model = self._fitted.planning(planned)
+        return detector
+
+    def forget(self, label: str) -> Self:
+        """Drop all that was remembered under a label, and return the detector."""
+        model = self._fitted
+        if label not in self.labels_:
+            known = f"it has {listed(self.labels_, 20)}" if self.labels_ else "it has none"
+            raise InputError(f"the model has no label {label!r}; {known}")
+        self._restore(
+            replace(model, lessons=[each for each in model.lessons if each.label != label])
+        )
+        return self
 
     def accept(self, nominal: Any, X: Any, stretches: Iterable[Any]) -> Self:
         """Fit again on `nominal` and on reviewed stretches of `X` that turned out to be nominal.

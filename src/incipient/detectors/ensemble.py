@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sklearn.base import clone
 
+from incipient.detection.fitting.charts import ChartFit
 from incipient.detection.fitting.nominal import Nominal
 from incipient.detection.fitting.plan import Plan
 from incipient.detectors.base import Detector
@@ -42,17 +43,19 @@ class Ensemble(Detector):
             raise InputError(f"members must be detectors, not {strangers[0]!r}")
         return members
 
-    def _plans(self, nominal: Nominal) -> list[Plan]:
+    def _designs(self, nominal: Nominal) -> list[Plan | ChartFit]:
         return member_plans(self, self._members(nominal), nominal)
 
     def _findings(self) -> list[str]:
         return [*member_lines(self), *super()._findings()]
 
 
-def member_plans(whole: Detector, members: Sequence[Detector], nominal: Nominal) -> list[Plan]:
+def member_plans(
+    whole: Detector, members: Sequence[Detector], nominal: Nominal
+) -> list[Plan | ChartFit]:
     """The members' plans, with the settings that they left alone taken from `whole`."""
     as_choice(whole.rule, "rule", whole._rules)
-    plans = []
+    plans: list[Plan | ChartFit] = []
     for member in members:
         if member.rule != "calibrated":
             raise InputError(
@@ -63,7 +66,7 @@ def member_plans(whole: Detector, members: Sequence[Detector], nominal: Nominal)
             for name in ("window", "min_samples", "cleaning", "lags")
             if getattr(member, name) == getattr(Detector, name)
         }
-        plans += clone(member).set_params(**shared)._plans(nominal)
+        plans += clone(member).set_params(**shared)._designs(nominal)
     return plans
 
 

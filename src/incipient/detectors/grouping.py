@@ -1,53 +1,15 @@
-"""Sorting channels by what they are, and by which others they move with."""
+"""Grouping channels by which others they move with."""
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from incipient._types import Floats, Ints
 from incipient.detection.fitting.nominal import Nominal
-from incipient.detection.fitting.stationarity import autocorrelation
 
 # Up to this many channels stay together. More are split into smaller groups, since the work on a
 # group grows with the cube of its size.
 _MOST_TOGETHER, _GROUP = 64, 24
 _ROWS_PER_CHANNEL = 8  # that it takes to learn how a group's channels are related
 _SAMPLE = 8192  # rows
-_LEAST_MEMORY = 0.15
-_FEWEST_FLAGS = 4
-
-
-def find_commands(nominal: Nominal, columns: Ints) -> Ints:
-    """The channels that are only ever 0 or 1, as long as some other is left to watch.
-
-    One that never switched may as well be a measurement at rest, whose first move matters. It
-    counts only in a table that is mostly such flags.
-    """
-    switching, resting = [], []
-    for j in columns:
-        values = nominal.column(j)
-        values = values[np.isfinite(values)]
-        if ((values == 0) | (values == 1)).all():
-            if values.min() < values.max():
-                switching.append(j)
-            elif nominal.schema.channels[j] not in nominal.schema.labels:
-                resting.append(j)
-    flags = len(switching) + len(resting)
-    if flags < max(_FEWEST_FLAGS, len(nominal.schema.channels) // 2 + 1):
-        resting = []
-    for commands in (switching + resting, resting):
-        if len(commands) < len(nominal.schema.channels):
-            return np.array(sorted(commands), np.int64)
-    return columns[:0]
-
-
-def has_memory(channel: Floats) -> bool:
-    """Whether a channel's past says anything of its future, at any lag."""
-    values = channel[np.isfinite(channel)][-_SAMPLE:]
-    if len(values) < 8:
-        return False
-    correlation = autocorrelation(np.clip(values, *np.quantile(values, [0.002, 0.998])))
-    return bool(np.abs(correlation[1:]).max() > max(_LEAST_MEMORY, 4.5 / np.sqrt(len(values))))
 
 
 def group_channels(nominal: Nominal, columns: Ints) -> list[Ints]:
@@ -55,6 +17,9 @@ def group_channels(nominal: Nominal, columns: Ints) -> list[Ints]:
     affordable = max(nominal.rows // _ROWS_PER_CHANNEL, 2)
     if len(columns) <= min(_MOST_TOGETHER, affordable):
         return [columns]
+    from scipy.cluster import hierarchy  # slow to import
+    from scipy.spatial.distance import squareform
+
     size = min(_GROUP, affordable)
     rows = np.random.default_rng(0).permutation(nominal.rows)[:_SAMPLE]
     sample = np.array([_unit(nominal.column(j)[rows]) for j in columns])

@@ -30,6 +30,10 @@ class _Fixed(Band):
 
     given: bool = False
 
+    @property
+    def by_channel(self) -> bool:
+        return self.given
+
     def _watched(self, windows: Windows) -> Windows:
         return windows
 

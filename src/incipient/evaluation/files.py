@@ -14,6 +14,7 @@ from incipient.errors import InputError, collecting_warnings, warn
 from incipient.evaluation.labels import (
     as_flags,
     bound_columns,
+    guilty_column,
     sequence_column,
     sequence_ranges,
     unmarked_as_nominal,
@@ -105,6 +106,21 @@ def find_labels(
             f"is the time of a row ({telemetry.time[0]} to {telemetry.time[-1]})"
         )
     return np.where(matched, flags[nearest], np.nan), False
+
+
+def find_guilty(
+    path: PathLike,
+    telemetry: Telemetry,
+    where: Mapping[str, Any],
+    reading: dict[str, Any],
+    series: Path,
+) -> list[Any] | None:
+    """The channels of each range that `find_labels` gives, if the table names any."""
+    with collecting_warnings():
+        table = read_table(path, **(reading | {"time_format": _pattern(reading)}))
+    if not _bounds(table) or (column := guilty_column(table.column_names)) is None:
+        return None
+    return list(table.filter(_chosen(table, where, telemetry, series, path))[column].to_pylist())
 
 
 def label_column(telemetry: Telemetry, name: str) -> Floats:

@@ -17,6 +17,7 @@ from incipient.telemetry.series import Telemetry, as_times
 _NOUN = "(?:anomaly|event|fault)?(?:row|index|idx|time|date|datetime|timestamp|utc)*"
 _START = re.compile(f"{_NOUN}(?:start|begin|from|onset){_NOUN}")
 _SEQUENCES = re.compile(r"(?i)anomaly[ _-]?sequences?")
+_GUILTY = re.compile(r"(?i)channels|(guilty|affected)([ _-]?channels?)?")
 _STOP = re.compile(f"{_NOUN}(?:stop|end|to|until){_NOUN}")
 
 
@@ -64,6 +65,34 @@ def bound_columns(names: Iterable[object]) -> tuple[int, int] | None:
         for pattern in (_START, _STOP)
     )
     return None if start is None or stop is None else (start, stop)
+
+
+def guilty_column(names: Iterable[Any]) -> str | None:
+    """The column in which a table of ranges names the channels of each."""
+    return next((name for name in names if _GUILTY.fullmatch(str(name))), None)
+
+
+def guilty_channels(cell: Any, channels: list[str]) -> set[str]:
+    """From names or positions, in a list or in one piece of text."""
+    if cell is None or cell != cell:
+        return set()
+    if isinstance(cell, str):
+        parts = [part.strip(" '\"[]") for part in re.split("[,;]", cell)]
+        cell = (
+            [cell]
+            if cell in channels
+            else [w for p in parts for w in ([p] if p in channels else p.split())]
+        )
+    names = set()
+    for entry in cell if isinstance(cell, Iterable) else [int(cell)]:
+        if str(entry) not in channels and not (
+            str(entry).isdecimal() and int(entry) < len(channels)
+        ):
+            raise InputError(
+                f"the labels name a channel {entry!r}; the data has {listed(channels)}"
+            )
+        names.add(str(entry) if str(entry) in channels else channels[int(entry)])
+    return names
 
 
 def sequence_column(names: Iterable[Any]) -> str | None:

@@ -22,6 +22,10 @@ _SCORES = (
     "nominal_time_in_alarm",
     "mean_delay",
     "mean_delay_seconds",
+    "raised_precision",
+    "raised_recall",
+    "events_per_anomaly",
+    "first_channel_guilty",
 )
 
 
@@ -45,6 +49,12 @@ class Evaluation:
         The duration of all nominal rows and of those; NaN without times.
     delays, delays_seconds : tuple of float
         For each anomaly in turn, from its first row to its first in alarm; NaN if it was missed.
+    found : int
+        Anomalies near which an event was raised. An alarm that never ends finds one at most.
+    events_near, events_elsewhere : int
+        Events raised near an anomaly, and those raised in other nominal rows.
+    attributed, attributed_rightly : int
+        Found anomalies whose labels name channels, and those whose first event was led by one.
     """
 
     true_positives: int
@@ -61,6 +71,11 @@ class Evaluation:
     nominal_seconds_in_alarm: float
     delays: tuple[float, ...] = field(repr=False)
     delays_seconds: tuple[float, ...] = field(repr=False)
+    found: int = 0
+    events_near: int = 0
+    events_elsewhere: int = 0
+    attributed: int = 0
+    attributed_rightly: int = 0
 
     @property
     def anomalous_rows(self) -> int:
@@ -124,13 +139,32 @@ class Evaluation:
 
     def event_f_score(self, beta: float = 0.5, *, corrected: bool = False) -> float:
         """The event-wise F-beta, in which recall weighs `beta` times as much as precision."""
-        if not isinstance(beta, numbers.Real) or not 1e-6 <= beta <= 1e6:
-            raise InputError(f"beta must be a positive number such as 0.5 or 1, not {beta!r}")
-        if not self.detected:
-            return 0.0 if self.anomalies or self.false_events else math.nan
         precision = self.corrected_event_precision if corrected else self.event_precision
-        recall = self.event_recall
-        return (1 + beta**2) * precision * recall / (beta**2 * precision + recall)
+        return _f_score(precision, self.event_recall, beta)
+
+    @property
+    def raised_precision(self) -> float:
+        """Anomalies found, over those plus the events raised elsewhere."""
+        return _ratio(self.found, self.found + self.events_elsewhere)
+
+    @property
+    def raised_recall(self) -> float:
+        """The share of anomalies near which an event was raised."""
+        return _ratio(self.found, self.anomalies)
+
+    def raised_f_score(self, beta: float = 0.5) -> float:
+        """The F-beta of those two, which counts as an operator would."""
+        return _f_score(self.raised_precision, self.raised_recall, beta)
+
+    @property
+    def events_per_anomaly(self) -> float:
+        """How many events were raised for each anomaly that was found."""
+        return _ratio(self.events_near, self.found)
+
+    @property
+    def first_channel_guilty(self) -> float:
+        """How often the first channel of an anomaly's first event is one that the labels name."""
+        return _ratio(self.attributed_rightly, self.attributed)
 
     @property
     def mean_delay(self) -> float:
@@ -148,6 +182,7 @@ class Evaluation:
             "beta": beta,
             "event_f_score": self.event_f_score(beta),
             "corrected_event_f_score": self.event_f_score(beta, corrected=True),
+            "raised_f_score": self.raised_f_score(beta),
         }
         return {name: _plain(value) for name, value in (found | dataclasses.asdict(self)).items()}
 
@@ -165,6 +200,16 @@ def pool(evaluations: Iterable[Evaluation]) -> Evaluation:
         first, *others = (getattr(part, name) for part in parts)
         totals[name] = sum(others, first)
     return Evaluation(**totals)
+
+
+def _f_score(precision: float, recall: float, beta: float) -> float:
+    if not isinstance(beta, numbers.Real) or not 1e-6 <= beta <= 1e6:
+        raise InputError(f"beta must be a positive number such as 0.5 or 1, not {beta!r}")
+    if math.isnan(precision) and math.isnan(recall):
+        return math.nan
+    if not (precision > 0 and recall > 0):
+        return 0.0
+    return (1 + beta**2) * precision * recall / (beta**2 * precision + recall)
 
 
 def _ratio(part: int, whole: int) -> float:

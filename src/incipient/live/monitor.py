@@ -4,7 +4,6 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from time import monotonic_ns, time_ns
 from typing import Any
 
@@ -14,7 +13,7 @@ from incipient._records import expect
 from incipient._text import listed, printable
 from incipient._types import Floats, Ints, PathLike
 from incipient.detection.events.event import Event
-from incipient.detection.events.notices import Notice, event_id, fingerprint, follow
+from incipient.detection.events.notices import Notice, follow
 from incipient.detection.events.tracker import Tracker
 from incipient.detection.model import Model
 from incipient.detection.result import Result
@@ -74,6 +73,8 @@ class Monitor:
         six hours, or the model's `max_gap` if that is longer.
     max_silence : duration, optional
         `poll` raises a "no data" event once no row has come for this long by the wall clock.
+    planned : list, optional
+        Planned activities, as `detect` takes them. Their events are expected.
 
     Attributes
     ----------
@@ -110,7 +111,10 @@ class Monitor:
         conflicts: str = "first",
         max_jump: SpanLike | None = None,
         max_silence: SpanLike | None = None,
+        planned: Any = None,
     ) -> None:
+        self._planned = list(planned) if isinstance(planned, Iterator) else planned
+        model = model.planning(self._planned)
         self._callbacks = {"on_event": on_event, "on_escalation": on_escalation}
         for setting, callback in self._callbacks.items():
             if callback is not None and not callable(callback):
@@ -189,8 +193,8 @@ class Monitor:
         raises `InputError`, nothing has changed.
         """
         with self._lock:
-            model, state = detector._fitted, self._state(None)
-            if fingerprint(model) == state.model:
+            model, state = detector._fitted.planning(self._planned), self._state(None)
+            if model.fingerprint == state.model:
                 self._take_on(model, state)
                 self._announce([])
             else:
@@ -234,7 +238,7 @@ class Monitor:
     def _state(self, bookmark: Any) -> State:
         time, values = self._buffer.held(bool(self._timed))
         return State(
-            model=self._fingerprint,
+            model=self._model.fingerprint,
             timed=self._timed,
             stream=self._buffer.stream,
             values=values,
@@ -253,7 +257,7 @@ class Monitor:
 
     def _resume(self, path: PathLike, new_model: bool) -> None:
         state = State.load(path)
-        is_ours = state.model == self._fingerprint
+        is_ours = state.model == self._model.fingerprint
         if not (is_ours or (new_model and state.schema)):
             raise InputError(
                 f"{path} is the state of another model: give that model, or start without the file"
@@ -293,7 +297,6 @@ class Monitor:
         until = state.rows + handover.grace_rows(model)
         self._model, self._samples, self._clock = model, Samples(model.schema), clock
         self._buffer, self._tracker = Buffer(model, stream), tracker
-        self._fingerprint = fingerprint(model)
         self._ledger = state.ledger.carry(map(restored, state.open_events), until)
         tracked = self._tracked(tracker, state.rows)
         return self._ledger.enter(tracked) + self._ledger.escalations(tracked)
@@ -361,8 +364,8 @@ class Monitor:
         for ticks, values, jump in runs:
             result, stream = buffer.score(ticks, values, self._threads)
             results.append(result)
-            tracker, events = follow(tracker, result)
-            changes += ledger.enter(self._notice(state, event) for state, event in events)
+            tracker, notices = follow(tracker, result)
+            changes += ledger.enter(notices)
             if ledger.ranks and len(result):
                 changes += ledger.escalations(self._tracked(tracker, result.rows))
                 times = result.stop_time
@@ -405,12 +408,8 @@ class Monitor:
         if now > before and (not before or len(str(now)) > len(str(before))):
             _log.warning("%s%d %s so far: a sample %s", self._label, now, reason, meaning)
 
-    def _notice(self, state: str, event: Event) -> Notice:
-        feed = f"{self._fingerprint} {self._name}"
-        return Notice(event_id(event, feed, by_time=not self._order.keep), state, event)
-
     def _tracked(self, tracker: Tracker, rows: int) -> list[Notice]:
-        return [self._notice("open", event) for event in replace(tracker, rows=rows).open_events()]
+        return [Notice(e.id, "open", e) for e in replace(tracker, rows=rows).open_events()]
 
     def _open_in_rows(self) -> list[Notice]:
         return self._ledger.open_events(self._tracked(self._tracker, self._buffer.rows))
@@ -431,10 +430,6 @@ class Monitor:
                     callback(notice)
                 except Exception:  # the rows are in, so their result must still reach the caller
                     _log.exception("%s%s failed for event %s", self._label, setting, notice.id)
-
-    @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint(self._model)
 
     @property
     def _label(self) -> str:

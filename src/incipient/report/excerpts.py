@@ -7,9 +7,10 @@ import numpy as np
 
 from incipient._types import Floats, Ints
 from incipient.detection.events.event import Event
+from incipient.detection.expectation import expectations
 from incipient.detection.model import Model
 from incipient.detection.scoring.grid import find_breaks
-from incipient.report.expected import CONTEXT_ROWS, expected_of, types_of
+from incipient.report.expected import CONTEXT_ROWS, types_of
 from incipient.report.listing import extent_of
 from incipient.report.rereading import Chunks, Reread
 from incipient.report.thinning import Bins
@@ -120,7 +121,7 @@ def gather(
     wanted = {name for event in events for name in event.channels[:_CHANNELS_IF_LEADING]}
     wanted |= {name for name, kind in types_of(model).items() if kind == "counter"}
     with np.errstate(all="ignore"):
-        known = expected_of(model, np.zeros((2, len(names))), np.arange(2), sorted(wanted))
+        known = expectations(model, np.zeros((2, len(names))), np.arange(2), sorted(wanted))
     gathered.rates = {name for name, expected in known.items() if expected.rate}
     gathered.compared_with = {name: list(each.compared_with) for name, each in known.items()}
 
@@ -225,7 +226,7 @@ def _take(
         for name, part in thinned.excerpt.series
         if part != "shown" or name in rates
     }
-    expected = expected_of(model, values, time, sorted(names)) if names else {}
+    expected = expectations(model, values, time, sorted(names)) if names else {}
 
     def series(name: str, part: str, these: slice) -> Floats:
         if name not in expected:

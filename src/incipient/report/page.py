@@ -9,12 +9,13 @@ from html import escape
 import numpy as np
 
 from incipient import __version__
+from incipient.detection.sensitivity import blind_spots
 from incipient.report import svg
 from incipient.report.assets import static
 from incipient.report.charts import Chart, Panel
 from incipient.report.digest import Digest
 from incipient.report.entries import entry, packed
-from incipient.report.expected import blind_spots_of, promised_rate
+from incipient.report.expected import promised_rate
 from incipient.report.listing import EXPECTED, NEW, SEVERITIES, STANDING, Listing
 from incipient.report.views import Views
 from incipient.report.words import channel_name, counted, moment, shown
@@ -76,7 +77,7 @@ def _verdict(digest: Digest, listing: Listing) -> str:
 
 
 def _blind_spots(digest: Digest) -> str:
-    spots = blind_spots_of(digest.model)
+    spots = blind_spots(digest.model)
     if digest.unscored:
         lost = f"{digest.unscored:,} of {counted(digest.windows, 'window')}"
         spots = [f"{lost} had too little data to be scored.", *spots]

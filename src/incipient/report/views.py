@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from incipient.detection.expectation import related_channels
 from incipient.report.charts import Chart, Panel, Span
 from incipient.report.digest import Digest
 from incipient.report.excerpts import gather, rows_around
-from incipient.report.expected import groups_of
 from incipient.report.listing import Listing, extent_of
 from incipient.report.panels import ChannelPanels, score_panel
 from incipient.report.rereading import Reread
@@ -82,7 +82,7 @@ class Views:
             return replace(panel, events=spans.get(name, [])[::-1], shades={"event": shade.edges})
 
         related = {
-            name: i for i, names in enumerate(groups_of(self.digest.model)) for name in names
+            name: i for i, names in enumerate(related_channels(self.digest.model)) for name in names
         }
 
         def grouped(names: list[str]) -> list[dict[str, Panel]]:

@@ -106,6 +106,12 @@ class Preparation:
         steps = zip(self._active.items(), counts, strict=True)
         return prepared, {name: count for (name, active), count in steps if active}
 
+    def apply_each(self, stretches: list[Stretch], threads: int) -> tuple[Floats, dict[str, int]]:
+        """Separate stretches prepared and laid end to end, and all that was touched."""
+        parts, counts = zip(*(self.apply(v, t, 0, 0, threads) for v, t in stretches), strict=True)
+        touched = {step: sum(count.get(step, 0) for count in counts) for step in counts[0]}
+        return parts[0] if len(parts) == 1 else np.concatenate(parts), touched
+
     @cached_property
     def _active(self) -> dict[str, bool]:
         return {

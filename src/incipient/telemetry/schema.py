@@ -1,7 +1,7 @@
 """The channels that a model was fitted on, and how new telemetry is matched to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,9 @@ class Schema:
     named: bool
     labels: dict[str, tuple[str, ...]]
     units: dict[str, str]
+    empty: list[str] = field(
+        default_factory=list
+    )  # channels that had no value, and may hold anything
 
     def __post_init__(self) -> None:
         expect(0 < len(self.channels) == len(set(self.channels)), "channels have distinct names")
@@ -46,6 +49,13 @@ class Schema:
         known = self.labels[channel]
         return float(known.index(label) if label in known else len(known))
 
+    def label(self, channel: str, code: float) -> str:
+        """A state's value in words; empty for a label that the nominal data lacked."""
+        if channel not in self.labels:
+            return f"{code:.10g}"
+        known = self.labels[channel]
+        return known[int(code)] if code in range(len(known)) else ""
+
     def match(self, telemetry: Telemetry) -> Floats:
         """The values of our channels, in our order, with labels in our codes.
 
@@ -63,7 +73,11 @@ class Schema:
                     "data: export both in one unit"
                 )
             labels = found.labels.get(theirs)
-            if labels == self.labels.get(ours) or not (labels or telemetry._named):
+            if (
+                ours in self.empty
+                or labels == self.labels.get(ours)
+                or not (labels or telemetry._named)
+            ):
                 continue
             present = np.isfinite(values[:, column])
             if not present.any():
@@ -85,6 +99,8 @@ class Schema:
     def _find(self, telemetry: Telemetry) -> Telemetry:
         if telemetry.channels == self.channels:
             return telemetry
+        if self.named and telemetry._named:
+            telemetry = telemetry._having(self.empty)
         if (self.named and telemetry._named) or (
             self.named and set(self.channels) <= set(telemetry.channels)
         ):

@@ -104,6 +104,15 @@ class Telemetry:
             units={name: self.units[name] for name in names if name in self.units},
         )
 
+    def _having(self, channels: Iterable[str]) -> "Telemetry":
+        """With an empty column for each of these channels that it lacks."""
+        absent = [name for name in channels if name not in self.channels]
+        if not absent:
+            return self
+        values = np.pad(self._values, [(0, 0), (0, len(absent))], constant_values=np.nan)
+        names = self.channels + absent
+        return Telemetry(values, names, self.time, labels=self.labels, units=self.units)
+
     def __repr__(self) -> str:
         timed = self.time is not None and len(self)
         span = f", {self.time[0]} to {self.time[-1]}" if timed and self.time is not None else ""

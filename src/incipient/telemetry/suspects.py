@@ -25,7 +25,7 @@ _FEWEST = 30
 _MOST_NAMED = 8
 
 
-def warn_of_suspects(telemetry: Telemetry) -> None:
+def warn_of_suspects(telemetry: Telemetry, counters: bool = True) -> None:
     """Warn, once, of the channels that look like a label, an identifier, a counter or a clock."""
     rows = np.arange(min(len(telemetry), 3 * _PIECE))
     if len(telemetry) > len(rows):
@@ -42,7 +42,7 @@ def warn_of_suspects(telemetry: Telemetry) -> None:
                 None if time is None else time[present],
                 enumerated=name in sample.labels,
             )
-        if kind:
+        if kind and (counters or kind != "a counter"):
             found.append(f"{name!r} looks like {kind}")
     if found:
         more = f" (and {len(found) - _MOST_NAMED} more)" if len(found) > _MOST_NAMED else ""

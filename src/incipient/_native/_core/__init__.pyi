@@ -1,4 +1,5 @@
 from . import calibration as calibration
+from . import charts as charts
 from . import dynamics as dynamics
 from . import entropy as entropy
 from . import mixture as mixture

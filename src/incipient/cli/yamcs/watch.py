@@ -55,6 +55,7 @@ def command(model: Path, url: str, instance: str, metrics_port: int | None, **gi
     with stop_signals() as stopped, log_shown(logging.INFO), refusals_explained():
         # Imported only now, so that a signal during these slow imports ends the command cleanly.
         from incipient.cli.paths import check_outputs, load_detector
+        from incipient.cli.review_files import read_plan
         from incipient.integrations.metrics import serving
         from incipient.integrations.service import ModelFile
         from incipient.integrations.yamcs import YamcsMonitor
@@ -62,6 +63,7 @@ def command(model: Path, url: str, instance: str, metrics_port: int | None, **gi
 
         check_outputs([given["state"]], [model])
         file = ModelFile(model, lambda path: load_detector(path, 1))
+        given["planned"] = read_plan(given["planned"], file.detector.channels_, {})
         client = partial(logged_in, url)
         watcher = YamcsMonitor(file.detector, client, instance, new_model=True, **given)
         with serving(metrics_port, watcher):

@@ -54,8 +54,7 @@ def calibrate(
                 has_heavy_tails(plain) if name == LEVEL else heavy and name not in reference.tame
             )
             belief = replace(reference.belief, heavy=driven)
-            curve = CalibrationTable.learn(evidence[known], overlap, belief)
-            curves[name] = curve.weighted(plan.weights.get(name, 1))
+            curves[name] = CalibrationTable.learn(evidence[known], overlap, belief)
             high |= is_high(evidence)
     return curves, high
 

@@ -1,220 +1,107 @@
-"""Alarms merged into events. The same tracker serves a whole result and a live feed."""
+"""Departures merged into events. The same tracker serves a whole result and a live feed."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from incipient._records import expect
-from incipient._types import Bools
+from incipient._records import UNSAVED, expect
 from incipient.detection.events.event import Event
-from incipient.detection.model import EventRules, Model
-from incipient.detection.scoring.diagnosis import KINDS, NO_DATA
-
-if TYPE_CHECKING:
-    from incipient.detection.result import Result
-
-# Decades of p beyond the threshold at which an event's peak makes it "medium" and "high".
-_SEVERE = (1.0, 3.0)
-# A channel is named when it has this much of the share of the most responsible one.
-_LEAST_SHARE = 0.05
-# Fewer rows without a channel are a hole in it, not a loss of it.
-_LEAST_ABSENCE = 5
+from incipient.detection.events.evidence import Evidence
+from incipient.detection.events.open_event import Departure, OpenEvent, Window
+from incipient.detection.events.publishing import publish
+from incipient.detection.events.step import Step, Tracked
+from incipient.detection.model import Model
 
 
 @dataclass
-class Draft:
-    """An event so far. Times are nanoseconds."""
+class Tracker(Tracked):
+    """Follows consecutive results of one series. A record, so that a monitor can save it."""
 
-    start: int
-    start_time: int | None
-    absence: bool
-    stop: int = 0
-    stop_time: int | None = None
-    onset: int | None = None
-    onset_time: int | None = None
-    raised: int | None = None
-    raised_time: int | None = None
-    cleared: int | None = None  # None while it stands
-    alarms: int = 0
-    peak: float = 0.0
-    votes: list[int] = field(default_factory=lambda: [0] * len(KINDS))
-    shares: dict[int, float] = field(default_factory=dict)
-
-
-@dataclass
-class Tracker:
-    """Follows consecutive results of one series. A record, so that a monitor can save it.
-
-    An event begins at an alarm and stands while scores stay above the release level. An alarm
-    whose window shares rows with the event's last alarm belongs to it even after a dip.
-    """
-
-    channels: list[str]
-    rules: EventRules
-    alarm: Draft | None = None
-    absence: Draft | None = None
-    rows: int = 0
+    feed_name: str = field(default="", metadata=UNSAVED)
 
     @classmethod
     def begin(cls, model: Model, feed: str = "") -> "Tracker":
-        return cls(model.schema.channels, model.rules)
+        return cls(context=model.event_context, feed_name=feed)
 
     def resumed(self, model: Model, feed: str = "") -> "Tracker":
         """A tracker from a file, checked against the model that it is to go on with."""
-        for draft in filter(None, (self.alarm, self.absence)):
-            width = len(model.schema.channels)
-            expect(set(draft.shares) <= set(range(width)), "an event's channels exist")
-            expect(len(draft.votes) == len(KINDS), "an event has a kind")
-        return replace(self, channels=model.schema.channels, rules=model.rules)
+        channels = set(range(len(model.schema.channels)))
+        for event in self.events:
+            expect(event.parts and set(event.parts) <= channels, "an event's channels exist")
+            expect(set(event.followed) <= set(event.parts), "an event follows its own channels")
+            expect(all(part.votes for part in event.parts.values()), "an event has a kind")
+        return replace(self, context=model.event_context, feed_name=feed)
 
-    def feed(self, result: "Result") -> list[Event]:
+    def copy(self) -> "Tracker":
+        events = [event.copy() for event in self.events]
+        tables = self.reported.copy(), self.charted.copy(), self.creeping.copy()
+        return Tracker(events, self.rows, *tables, self.context, self.feed_name)
+
+    def is_idle(self, result: Evidence) -> bool:
+        """Whether the result would change nothing but the count of rows."""
+        if self.events or len(result._departures) or len(result._absences):
+            return not len(result.stop)
+        return True
+
+    def feed(self, result: Evidence) -> list[Event]:
         """Take in the next windows. Returns the events that they ended."""
-        self.rows = result.rows
-        if not len(result):
-            return []
-        return self._events([*self._follow_alarms(result), *self._follow_absences(result)])
+        return self.published(self.take_in(result))
 
     def open_events(self) -> list[Event]:
         """The events that have been raised and may still grow."""
-        return self._events([self.alarm, self.absence])
+        return self.published(self.events)
 
-    def _follow_alarms(self, result: "Result") -> list[Draft | None]:
-        ended: list[Draft | None] = []
-        alarms = np.flatnonzero(result.alarm)
-        first, last = _runs(result.score > self.rules.release)
-        low, high = np.searchsorted(alarms, first), np.searchsorted(alarms, last)
-        draft = self.alarm
-        if draft is not None and draft.cleared is None:
-            until = int(last[0]) if first.size and first[0] == 0 else 0
-            if until:
-                self._extend(draft, result, alarms[: high[0]])
-                high[0] = low[0]
-            self._clear(draft, result, until)
-        for run in np.flatnonzero(high > low):
-            these = alarms[low[run] : high[run]]
-            if draft is None or result.start[these[0]] >= self._over(draft):
-                ended.append(draft)
-                draft = _begin(result, these[0], absence=False)
-            self._extend(draft, result, these)
-            self._clear(draft, result, last[run])
-        if (
-            draft is not None
-            and draft.cleared is not None
-            and result.start[-1] >= self._over(draft)
-        ):
-            ended.append(draft)
-            draft = None
-        self.alarm = draft
-        return ended
-
-    def _over(self, draft: Draft) -> int:
-        """The row from which an alarm's window would begin a new event."""
-        return draft.stop + (0 if draft.raised is None else self.rules.quiet)
-
-    def _extend(self, draft: Draft, result: "Result", alarms: np.ndarray) -> None:
-        if not alarms.size:
-            return
-        wanted = self.rules.persistence - draft.alarms
-        if 0 < wanted <= len(alarms):
-            _raise(draft, result, alarms[wanted - 1])
-        draft.alarms += len(alarms)
-        draft.peak = max(draft.peak, float(result.score[alarms].max()))
-        draft.stop, draft.stop_time = (
-            int(result.stop[alarms[-1]]),
-            _at(result.stop_time, alarms[-1]),
+    def take_in(self, result: Evidence) -> list[OpenEvent]:
+        self.rows = result.rows
+        if self.is_idle(result):
+            return []
+        rules, count = self.context.rules, len(result.stop)
+        held = result._member_score > rules.release + rules.margin
+        alarms = result._member_score > rules.threshold + rules.margin
+        busy = held.copy()
+        busy[result._departures["window"]] = busy[result._absences["window"]] = True
+        # The window after a busy one is where an event clears.
+        busy[1:] |= busy[:-1].copy()
+        busy[[0, -1]] = True
+        visits = np.flatnonzero(busy)
+        times = [
+            [None] * len(visits) if stamps is None else stamps.view(np.int64)[visits].tolist()
+            for stamps in (result.start_time, result.stop_time)
+        ]
+        columns = (
+            result.start[visits],
+            result.stop[visits],
+            result._known_at(visits),
+            result.score[visits],
         )
-        notes = result._explanations
-        for i in range(*np.searchsorted(notes.window, [alarms[0], alarms[-1] + 1])):
-            if draft.onset is None:
-                draft.onset = int(notes.onset[i])
-                draft.onset_time = None if result.stop_time is None else int(notes.onset_time[i])
-            draft.votes[notes.kind[i]] += 1
-            for channel, share in zip(
-                notes.channels[i].tolist(), notes.shares[i].tolist(), strict=True
-            ):
-                if share > 0:
-                    draft.shares[channel] = draft.shares.get(channel, 0.0) + share
-
-    def _follow_absences(self, result: "Result") -> list[Draft | None]:
-        ended: list[Draft | None] = []
-        notes, draft = result._absences, self.absence
-        lacking = np.zeros(len(result), bool)
-        lacking[notes.window] = True
-        if draft is not None and not lacking[0]:
-            self._clear(draft, result, 0)
-            ended.append(draft)
-            draft = None
-        for first, last in zip(*_runs(lacking), strict=True):
-            draft = draft or _begin(result, first, absence=True)
-            draft.stop, draft.stop_time = (
-                int(result.stop[last - 1]),
-                _at(result.stop_time, last - 1),
+        windows = map(Window, *(column.tolist() for column in columns), *times)
+        edges = np.searchsorted(result._departures["window"], np.append(visits, count)).tolist()
+        absent = dict(
+            zip(result._absences["window"].tolist(), result._absences["channels"], strict=True)
+        )
+        ended = []
+        for i, (number, window) in enumerate(zip(visits.tolist(), windows, strict=True)):
+            ended += self._expire(window)
+            notes = [
+                Departure(*row) for row in result._departures[edges[i] : edges[i + 1]].tolist()
+            ]
+            step = Step(self, window)
+            step.follow_charts([note for note in notes if not note.share])
+            step.follow_members(
+                [note for note in notes if note.share], alarms[number], held[number]
             )
-            long = np.flatnonzero(result.stop[first:last] - draft.start >= _LEAST_ABSENCE)
-            if draft.raised is None and long.size:
-                _raise(draft, result, first + long[0])
-            counts = np.unpackbits(notes.between(first, last).channels, axis=1).sum(axis=0)
-            for channel in np.flatnonzero(counts).tolist():
-                draft.shares[channel] = draft.shares.get(channel, 0.0) + float(counts[channel])
-            self._clear(draft, result, last)
-            if draft.cleared is not None:
-                ended.append(draft)
-                draft = None
-        self.absence = draft
+            if number in absent:
+                step.follow_absences(np.flatnonzero(np.unpackbits(absent[number])).tolist())
+            step.finish()
+            ended += self._expire(window)
         return ended
 
-    @staticmethod
-    def _clear(draft: Draft, result: "Result", window: int) -> None:
-        draft.cleared = int(result._known_at(window)) if window < len(result) else None
+    def _expire(self, window: Window) -> list[OpenEvent]:
+        ended = [event for event in self.events if event.is_over(window.start)]
+        if ended:
+            self.events = [e for e in self.events if all(e is not each for each in ended)]
+        return ended
 
-    def _events(self, drafts: list[Draft | None]) -> list[Event]:
-        return [self._event(d, d.raised) for d in drafts if d is not None and d.raised is not None]
-
-    def _event(self, draft: Draft, raised: int) -> Event:
-        ranked = sorted(draft.shares.items(), key=lambda item: (-item[1], item[0]))
-        if not draft.absence:
-            ranked = [item for item in ranked if item[1] >= _LEAST_SHARE * ranked[0][1]]
-        total = sum(share for _, share in ranked)
-        grade = 1 if draft.absence else np.searchsorted(_SEVERE, draft.peak - self.rules.threshold)
-        return Event(
-            start=draft.start,
-            stop=draft.stop,
-            onset=draft.start if draft.onset is None else draft.onset,
-            raised=raised,
-            cleared=self.rows if draft.cleared is None else draft.cleared,
-            peak_score=np.nan if draft.absence else draft.peak,
-            severity=("low", "medium", "high")[grade],
-            kind=KINDS[NO_DATA if draft.absence else int(np.argmax(draft.votes))],
-            channels=[self.channels[channel] for channel, _ in ranked],
-            shares=[share / total for _, share in ranked],
-            start_time=_stamp(draft.start_time),
-            stop_time=_stamp(draft.stop_time),
-            onset_time=_stamp(draft.start_time if draft.onset is None else draft.onset_time),
-            raised_time=_stamp(draft.raised_time),
-        )
-
-
-def _begin(result: "Result", window: int, absence: bool) -> Draft:
-    return Draft(int(result.start[window]), _at(result.start_time, window), absence)
-
-
-def _raise(draft: Draft, result: "Result", window: int) -> None:
-    draft.raised, draft.raised_time = (
-        int(result._known_at(window)) + 1,
-        _at(result.stop_time, window),
-    )
-
-
-def _runs(flags: Bools) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of true values starts and stops."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def _at(times: np.ndarray | None, window: int) -> int | None:
-    return None if times is None else int(times.view(np.int64)[window])
-
-
-def _stamp(nanoseconds: int | None) -> np.datetime64 | None:
-    return None if nanoseconds is None else np.datetime64(nanoseconds, "ns")
+    def published(self, events: list[OpenEvent]) -> list[Event]:
+        raised = (event for event in events if event.raised is not None)
+        return [publish(event, self.context, self.feed_name, self.rows) for event in raised]

@@ -18,6 +18,7 @@ _LEAST_GAIN = 0.02
 _LEAST_DWELL = 10  # rows for which a command keeps its rarer state
 _IMMEDIATE = 0.2  # the share of an answer that may come late
 _MOST_ROWS = 20_000
+_LEAST_CORRELATION, _MOST_LEFT = 0.2, 0.7
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,33 @@ class StepResponses:
     @classmethod
     def learn(cls, rows: Floats, commands: Floats) -> "StepResponses | None":
         """By an autoregression of each channel with the commands as inputs; None if none helps."""
-        pairs = [(j, *found) for j, x in enumerate(rows.T) for found in answers(x, commands)]
+        return cls._of([(j, *pair) for j, x in enumerate(rows.T) for pair in answers(x, commands)])
+
+    @classmethod
+    def learn_helpful(
+        cls, rows: Floats, columns: Ints, commands: Floats, breaks: Ints
+    ) -> "StepResponses | None":
+        """For those of `columns` whose variance the commands largely explain."""
+        skipped = max(len(rows) - _MOST_ROWS, 0)
+        rows, commands, breaks = (
+            rows[skipped:],
+            commands[skipped:],
+            breaks[breaks > skipped] - skipped,
+        )
+        likeness = np.abs(_standard(rows[:, columns]).T @ _standard(commands)) / len(rows)
+        pairs = []
+        for j, alike in zip(columns.tolist(), likeness, strict=True):
+            likely = np.argsort(-alike, kind="stable")[: _MOST_COMMANDS + 2]
+            likely = likely[alike[likely] > _LEAST_CORRELATION]
+            own = answers(rows[:, j], commands[:, likely]) if likely.size else []
+            if trial := cls._of([(0, int(likely[c]), response) for c, response in own]):
+                left = trial.apply(rows[:, [j]], commands, breaks)
+                if np.nanvar(left) < _MOST_LEFT * np.nanvar(rows[:, j]):
+                    pairs += [(j, int(likely[c]), response) for c, response in own]
+        return cls._of(pairs)
+
+    @classmethod
+    def _of(cls, pairs: list[tuple[int, int, Floats]]) -> "StepResponses | None":
         if not pairs:
             return None
         channel, command, responses = map(np.array, zip(*pairs, strict=True))
@@ -123,6 +150,13 @@ def answers(channel: Floats, commands: Floats) -> list[tuple[int, Floats]]:
         for c, response in zip(chosen, responses, strict=True)
         if dwell[active[c]] >= _LEAST_DWELL or np.ptp(response) < _IMMEDIATE * abs(response[-1])
     ]
+
+
+def _standard(values: Floats) -> Floats:
+    values = np.where(np.isfinite(values), values, np.nan)
+    present = np.maximum(np.isfinite(values).sum(axis=0), 1)
+    centred = np.nan_to_num(values - np.nansum(values, axis=0) / present)
+    return centred / np.maximum(centred.std(axis=0), 1e-300)
 
 
 def _lagged(values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """From plans and nominal data to a model."""
 
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -8,13 +9,18 @@ import numpy as np
 
 from incipient import _progress
 from incipient._text import listed
-from incipient._types import Floats, Ints
+from incipient._tune import P
+from incipient._types import Floats
 from incipient.detection.calibration.tails import multiplicity
+from incipient.detection.events.context import EventRules
+from incipient.detection.fitting.charts import ChartFit
 from incipient.detection.fitting.coverage import calibration_ends
 from incipient.detection.fitting.nominal import Nominal
 from incipient.detection.fitting.plan import Plan
+from incipient.detection.fitting.set_aside import gathered
 from incipient.detection.fitting.training import Trained, train
-from incipient.detection.model import EventRules, Model
+from incipient.detection.model import Model
+from incipient.detection.pace import usual_interval
 from incipient.detection.scoring.grid import NO_ROWS, Grid
 from incipient.detection.scoring.member import Member
 from incipient.errors import collecting_warnings, warn
@@ -22,6 +28,10 @@ from incipient.numerics.windows import Windows
 from incipient.telemetry.spans import Span
 
 _PERSISTENCE = 3
+# A large departure that comes back within so many windows, or rows, is the same event.
+_WINDOWS_OF_PATIENCE, _QUIET = 4, P("quiet", 400)
+# Beside the charts, a member makes an event only at this many decades beyond the alarm's threshold.
+_MEMBER_MARGIN = 1.0
 # Calibration windows for all probes together, and the fewest that one is cut down to.
 _ALL_WINDOWS, _FEW_WINDOWS = 500_000, 10_000
 # The history supports a rate when it would be expected to hold this many false alarms.
@@ -29,70 +39,89 @@ _LEAST_EXPECTED = 0.2
 
 
 def fit_model(
-    plans: list[Plan],
+    designs: Sequence[Plan | ChartFit],
     nominal: Nominal,
     *,
     step: Span | None,
     steps_in_a_window: int,
-    windows_to_close: int,
     rate: float,
     persistence: int | None,
     hysteresis: float,
     threads: int,
 ) -> Model:
-    """Train every plan, and calibrate them together. Windows end where the shortest plan's do."""
-    lengths = [nominal.convert(plan.window, timed=False).size for plan in plans]
-    plans = [plans[i] for i in np.argsort(lengths, kind="stable")]
-    window = plans[0].window
+    """Train every plan, and calibrate all together. Windows end where the shortest one's do."""
+
+    def rows_of(window: Span) -> int:
+        return nominal.convert(window, timed=False).size
+
+    fits = [each for each in designs if isinstance(each, ChartFit)]
+    plans = sorted((p for p in designs if isinstance(p, Plan)), key=lambda p: rows_of(p.window))
+    window = min([fit.plan.window for fit in fits] + [p.window for p in plans], key=rows_of)
     step = step or Span(max(1, window.size // steps_in_a_window), window.timed)
-    grid = Grid(window, nominal.convert(step, window.timed))
-    most = min(plan.most_windows for plan in plans)
-    ends = calibration_ends(
-        nominal, min(lengths), min(most, max(_ALL_WINDOWS // len(plans), _FEW_WINDOWS))
-    )
-    trained = _train_all(plans, nominal, ends, nominal.convert(step, False).size, threads)
+    grid = Grid(window, nominal.convert(step, window.timed), eager=bool(fits))
+    trained = _train_all(plans, nominal, rows_of(step), threads)
     probes = _named([each.probe for each in trained])
+    calibrated = [fit.calibrated(rows_of(step)) for fit in fits]
+    charts = [each for each, _ in calibrated]
 
     tests = 1.0
-    if plans[0].calibrated:
+    if plans and not plans[0].calibrated:
+        rate = _published_level(probes[0]) or rate
+    else:
+        _warn_if_short(max([n for _, n in calibrated] + [each.windows for each in trained]), rate)
+    if plans and plans[0].calibrated:
         pieces = sum(len(probe.curves or ()) for probe in probes)
         tests = multiplicity(np.any([each.high for each in trained], axis=0), max(pieces, 1))
-        tests += sum(
-            plan.weights.get(name, 1) - 1
-            for plan, probe in zip(plans, probes, strict=True)
-            for name in probe.curves or ()
-        )
-        _warn_if_short(max(each.windows for each in trained), rate)
-    else:
-        rate = _published_level(probes[0]) or rate
+    if charts:
+        # Each set of charts gets as much of the rate as all the members together.
+        charts = [replace(c, table=c.table and c.table.weighted(tests)) for c in charts]
+        tests *= len(charts) + bool(plans)
     _warn_of_wild(trained)
     touched: Counter[str] = Counter()
-    for each in {each.probe.columns.tobytes(): each for each in trained}.values():
-        touched.update(each.touched)
+    counts = [fit.view.touched for fit in fits] or list(
+        {each.probe.columns.tobytes(): each.touched for each in trained}.values()
+    )
+    for count in counts:
+        touched.update(count)
     if persistence is None:
-        persistence = int(np.clip(grid.window.size // grid.step.size - 1, 1, _PERSISTENCE))
-    release = -np.log10(max(rate, min(rate * hysteresis, 0.5)))
+        overlap = grid.window.size // grid.step.size
+        persistence = 1 if charts else int(np.clip(overlap - 1, 1, _PERSISTENCE))
+    release = float(-np.log10(max(rate, min(rate * hysteresis, 0.5))))
+    rules = EventRules(float(-np.log10(rate)), release, persistence)
+    rules = replace(rules, patience=min(_WINDOWS_OF_PATIENCE * rows_of(window), _QUIET))
+    if charts:
+        # A condition may come back once an orbit.
+        period = max(int(each.series.period.max(initial=0)) for each in charts)
+        quiet = max(_QUIET, rows_of(window), period)
+        echo = max((probe.window_rows + probe.lookback for probe in probes), default=0)
+        rules = replace(rules, quiet=quiet, patience=quiet, margin=_MEMBER_MARGIN, echo=echo)
+    ends = np.arange(0, nominal.rows, min(rows_of(step), max(nominal.rows // 20, 1)))
     return Model(
         schema=nominal.schema,
         grid=grid,
-        grid_rows=min(lengths),
+        grid_rows=rows_of(window),
         max_gap=nominal.max_gap,
         probes=probes,
         tests=tests,
-        rules=EventRules(
-            float(-np.log10(rate)), float(release), persistence, windows_to_close * min(lengths)
-        ),
-        bands=_bands(nominal),
+        rules=rules,
+        bands=_bands(fits[0].screened if fits else nominal),
         nominal_rows=nominal.rows,
         touched=dict(touched),
+        charts=charts,
+        interval=usual_interval(None if nominal.time is None else nominal.time[ends], ends),
+        set_aside=gathered([each for fit in fits for each in fit.history.set_aside], nominal.time),
     )
 
 
-def _train_all(
-    plans: list[Plan], nominal: Nominal, ends: Ints, step: int, threads: int
-) -> list[Trained]:
+def _train_all(plans: list[Plan], nominal: Nominal, step: int, threads: int) -> list[Trained]:
     """Plans are trained side by side, which also spreads the work that is not in kernels."""
-    workers = min(threads, len(plans))
+    if not plans:
+        return []
+    workers, shortest = min(threads, len(plans)), nominal.convert(plans[0].window, False).size
+    most = min(
+        *(plan.most_windows for plan in plans), max(_ALL_WINDOWS // len(plans), _FEW_WINDOWS)
+    )
+    ends = calibration_ends(nominal, shortest, most)
 
     def train_one(plan: Plan) -> tuple[Trained, list[str]]:
         with np.errstate(all="ignore"), collecting_warnings() as messages:
@@ -151,6 +180,9 @@ def _warn_of_wild(trained: list[Trained]) -> None:
 
 
 def _bands(nominal: Nominal) -> Floats:
-    columns = map(nominal.column, range(len(nominal.schema.channels)))
-    found = [np.quantile(c[np.isfinite(c)], [0.01, 0.5, 0.99], method="nearest") for c in columns]
-    return np.ascontiguousarray(np.transpose(found))
+    bands = np.zeros((3, len(nominal.schema.channels)))
+    for j in range(bands.shape[1]):
+        values = nominal.column(j)
+        if (values := values[np.isfinite(values)]).size:
+            bands[:, j] = np.quantile(values, [0.01, 0.5, 0.99], method="nearest")
+    return bands

@@ -1,7 +1,7 @@
 """The nominal data given to `fit`, checked and put in one shape."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class Nominal:
     given: list[str]  # every channel in the data, watched or not
     stretches: list[Frame]
     max_gap: int | None  # nanoseconds
+    empty: frozenset[int] = frozenset()  # the columns without a value
 
     @classmethod
     def gather(
@@ -49,8 +50,9 @@ class Nominal:
             Frame(schema.match(part), time, 0, find_breaks(time, gap))
             for part, time in zip(parts, times, strict=True)
         ]
-        _check_ranges(frames, schema.channels)
-        return cls(schema, given, frames, gap)
+        empty = _empty_columns(frames, schema.channels)
+        schema = replace(schema, empty=[schema.channels[j] for j in empty])
+        return cls(schema, given, frames, gap, frozenset(empty))
 
     @cached_property
     def offsets(self) -> Ints:
@@ -77,6 +79,12 @@ class Nominal:
         ]
         joined = np.concatenate(steps)
         return float(joined.mean()) if joined.any() else None
+
+    @cached_property
+    def time(self) -> Ints | None:
+        """Of every row, if all stretches have times."""
+        times = [frame.time for frame in self.stretches if frame.time is not None]
+        return np.concatenate(times) if len(times) == len(self.stretches) else None
 
     def convert(self, span: Span, timed: bool) -> Span:
         """`span` as a duration, or as rows, at the nominal data's pace."""
@@ -111,16 +119,16 @@ class Nominal:
         return np.concatenate(starts), stop
 
 
-def _check_ranges(frames: list[Frame], names: list[str]) -> None:
+def _empty_columns(frames: list[Frame], names: list[str]) -> list[int]:
+    """Also refuses a range too small to compute with."""
     found = np.array([Windows.whole(frame.values).channel_moments() for frame in frames])[:, :, 0]
     lowest, highest = np.fmin.reduce(found[:, 3]), np.fmax.reduce(found[:, 4])
-    if empty := [names[j] for j in np.flatnonzero(np.isnan(lowest))]:
-        raise InputError(f"channel {listed(empty)} has no values in the nominal data: leave it out")
     if tiny := [
         names[j]
         for j in np.flatnonzero((lowest < highest) & (highest - lowest < 1 / LARGEST_VALUE))
     ]:
         raise InputError(f"channel {listed(tiny)} varies by less than 1e-140: use a smaller unit")
+    return np.flatnonzero(np.isnan(lowest)).tolist()
 
 
 def channel_names(wanted: Sequence[Any], names: list[str]) -> list[str]:

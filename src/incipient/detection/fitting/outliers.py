@@ -9,6 +9,9 @@ _FEW, _FEW_SHARE = 5, 0.002
 # A wild value is one that the channel's own tail would reach once in this many histories.
 _RARITY = 200
 _MEDIAN_SAMPLE = 5000
+# A channel is bursty when its whole range is this many times that of 98% of its values. A normal
+# law gives less than 2. A value is absurd at so many whole ranges beyond the others.
+_BURSTY, _ABSURD = 2.3, 20
 # Measured as below, a normal law's tail has an exponent of 0.11 and Student's t(5) one of 0.25.
 _HEAVY, _FEW_TO_JUDGE = 0.22, 20
 
@@ -32,6 +35,36 @@ def wild_values(channel: Floats) -> Bools:
     found[1:-1] |= spike > _limit(size, 2 * few)
     wild[present] = found
     return wild
+
+
+def garbage(channel: Floats) -> Bools:
+    """The wild values that are out of character. A bursty channel keeps all but absurd ones."""
+    wild = wild_values(channel)
+    if wild.any():
+        lowest, low, high, highest = np.quantile(
+            channel[~wild & np.isfinite(channel)], [0, 0.01, 0.99, 1]
+        )
+        beyond = np.fmax(channel - highest, lowest - channel) / (highest - lowest)
+        rare = wild.sum() <= _FEW and highest - lowest < _BURSTY * (high - low)
+        wild &= beyond > (
+            0.5 if rare else _ABSURD / 4 if highest - lowest < _BURSTY * (high - low) else _ABSURD
+        )
+    return wild
+
+
+def resolution(channel: Floats) -> float:
+    """The step between a coarse channel's values, even if calibration has blurred them a little."""
+    sample = channel[:: len(channel) // _MEDIAN_SAMPLE + 1]
+    ordered = np.sort(sample[np.isfinite(sample)])
+    gaps = np.diff(ordered)
+    if not gaps.any():
+        return 0.0
+    least = gaps[gaps > 1e-9 * gaps.max()].min()
+    inner = np.sort(gaps[len(gaps) // 200 : len(gaps) - len(gaps) // 200])
+    typical = inner[np.searchsorted(np.cumsum(inner), inner.sum() / 2)]
+    steps = np.abs(np.diff(channel[-_MEDIAN_SAMPLE:]))
+    steps = np.sort(steps[np.isfinite(steps)])
+    return float(max(least, min(typical, steps[len(steps) * 9 // 10] if steps.size else 0)))
 
 
 def has_heavy_tails(rows: Floats) -> bool:

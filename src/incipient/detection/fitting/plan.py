@@ -1,9 +1,10 @@
 """A detector's settings, checked and made definite for one set of nominal data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from incipient._types import Ints
+from incipient.detection.fitting.nominal import Nominal
 from incipient.detection.method import History, Reference
 from incipient.telemetry.cleaning import Cleaning
 from incipient.telemetry.spans import Span
@@ -24,7 +25,7 @@ class Plan:
     standardised: bool
     calibrated: bool
     most_windows: int  # that calibration can afford to score
-    # Evidence that gets more than one equal part of the false-alarm rate, and how many.
-    weights: dict[str, float] = field(default_factory=dict)
     keeps_constants: bool = False  # the method itself watches channels that were constant
     commands: tuple[int, ...] = ()  # those of `columns` that are context, and not watched
+    stride: int = 1
+    history: Nominal | None = None  # to train on instead, with the same rows

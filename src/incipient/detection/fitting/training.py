@@ -22,6 +22,7 @@ from incipient.detection.scoring.member import CONSTANT_TOLERANCE, Member, take_
 from incipient.errors import InputError
 from incipient.numerics.whitening import variance_floor
 from incipient.numerics.windows import Windows
+from incipient.telemetry.channel_types import FLOAT32_PRECISION
 from incipient.telemetry.preparation import Preparation
 
 
@@ -36,6 +37,9 @@ class Trained:
 
 def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> Trained:
     names = [nominal.schema.channels[j] for j in plan.columns]
+    nominal = plan.history or nominal
+    if empty := [n for n, j in zip(names, plan.columns, strict=True) if j in nominal.empty]:
+        raise InputError(f"channel {listed(empty)} has no values in the nominal data: leave it out")
     preparation, values, touched = _prepare(plan, nominal, names, threads)
     values, wild = _screen(values, names, plan.calibrated)
     commands = np.flatnonzero(np.isin(plan.columns, plan.commands))
@@ -62,6 +66,8 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
         window_rows=coverage.window_rows,
         min_samples=coverage.min_samples,
         curves={} if plan.calibrated else None,
+        stride=plan.stride,
+        tolerance=FLOAT32_PRECISION,
     )
     high = np.zeros(len(ends), bool)
     if not varying.size:
@@ -116,11 +122,7 @@ def _prepare(
         for name, j in zip(names, plan.columns, strict=True)
     ]
     preparation = Preparation.learn(stretches, names, plan.cleaning, nominal.max_gap, enumerated)
-    parts, counts = zip(
-        *(preparation.apply(v, t, 0, 0, threads) for v, t in stretches), strict=True
-    )
-    touched = {step: sum(count.get(step, 0) for count in counts) for step in counts[0]}
-    return preparation, parts[0] if len(parts) == 1 else np.concatenate(parts), touched
+    return preparation, *preparation.apply_each(stretches, threads)
 
 
 def _screen(values: Floats, names: list[str], drop_wild: bool) -> tuple[Floats, dict[str, int]]:

@@ -30,7 +30,7 @@ class Position:
     """All that scoring remembers of a series, besides its latest rows."""
 
     cursor: Cursor = field(default_factory=Cursor)
-    alarm_stop: int = 0  # of the latest window that alarmed
+    alarm_stop: int = 0  # of the latest window in which a member alarmed
 
 
 # The rows, the windows that they complete, the first new row, and the cursor after them.
@@ -45,14 +45,17 @@ def score_rows(
     `values` and `time` begin at row `origin` of the series, no later than `model.first_needed`.
     """
     if time is None and model.needs_time and len(values):
-        raise InputError("this model's window is a duration, so the telemetry needs times")
+        raise InputError(
+            "this model's window is a duration, or it follows the calendar, "
+            "so the telemetry needs times"
+        )
     if time is None and model.needs_time:
         time = NO_ROWS
     whole = Frame(values, time, origin, NO_ROWS)
     for verdicts, cursor in _scored(model, whole, position.cursor, threads):
         with np.errstate(all="ignore"):
             result = verdicts(position.alarm_stop)
-        stops = result.stop[result.alarm]
+        stops = result.stop[result._member_score > model.rules.threshold + model.rules.margin]
         position = Position(cursor, int(stops[-1]) if stops.size else position.alarm_stop)
         yield result, position
 

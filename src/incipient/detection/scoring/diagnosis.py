@@ -1,23 +1,24 @@
 """What an alarm looks like, and when it probably began."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
+from incipient.detection.events.evidence import Finding
 from incipient.numerics.whitening import Whitening, project
 from incipient.numerics.windows import Windows
-
-KINDS = ("shift", "noisier", "frozen", "changed relation", "no data")
-SHIFT, NOISIER, FROZEN, RELATION, NO_DATA = range(len(KINDS))
 
 # A channel is frozen when it has kept one value this many times longer than it ever did, and for
 # at least so many rows.
 _FROZEN_FACTOR, _FROZEN_ROWS = 2, 5
 # A level this many nominal standard deviations out is a shift, whichever statistic saw it first.
 _PLAIN_SHIFT = 3.0
+# A channel alone is out of line at this many of its standard deviations, or of standard errors.
+_FAR, _CERTAIN = 4.0, 7.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,35 @@ class Profile:
         stray = np.sqrt(np.nansum(means**2, axis=0) / max(len(tiles), 1))
         return cls(before, after, variance, np.array([longest_still(x) for x in plain.T]), stray)
 
+    @cached_property
+    def deviation(self) -> Floats:
+        """The standard deviation of each plain channel."""
+        scale = np.abs(self.plain.axes).max(axis=0)
+        return np.linalg.norm(np.linalg.pinv(self.plain.axes / scale), axis=1) / scale
+
+    def plainly_out(self, plain: Windows, filtered: Windows) -> dict[str, np.ndarray]:
+        """Fields of a departure, each (k, m), for what every channel shows when seen alone.
+
+        Its size is above 1 only where that is beyond doubt.
+        """
+        own, white = plain.channel_moments(), filtered.channel_moments()
+        level, sigma = own.mean - self.plain.centre, self.deviation
+        certainty = np.abs(white.mean - self.filtered.centre) * np.sqrt(white.size / self.variance)
+        shift = np.abs(level) / sigma
+        shift = np.fmax(shift / _FAR, np.fmin(shift, certainty / _CERTAIN))
+        ratio = np.sqrt(white.variance / self.variance)
+        noise = np.where(white.size >= 8, ratio / (2 + 8 / np.sqrt(white.size + 1)), 0)
+        noisier = (noise > shift) & (np.abs(level) < np.sqrt(own.variance) / 2)
+        return {
+            "finding": np.where(noisier, Finding.NOISIER, Finding.SHIFT),
+            "size": np.clip(np.nan_to_num(np.fmax(shift, noise), nan=_FAR), 0, 1e30),
+            "level": level,
+            "value": own.mean,
+            "usual": np.broadcast_to(self.plain.centre, level.shape),
+            "spread": np.broadcast_to(3 * sigma, level.shape),
+            "noise": ratio * sigma,
+        }
+
     def diagnose(
         self, plain: Windows, filtered: Windows, shares: Floats, hint: str | None
     ) -> tuple[Floats, Ints, Ints]:
@@ -76,11 +106,12 @@ class Profile:
             shifted |= (hint is not None) | (mean**2 > variance - 1 - np.log(variance))
         # Noisier: the channel's own variance accounts for a good part of the rise, or is far up.
         louder = ratio - 1 > np.minimum((variance - 1) / 3, 5 / np.sqrt(size + 1))
-        kind = np.where(shifted, SHIFT, np.where(louder & (variance > 1), NOISIER, RELATION))
+        kind = np.where(louder & (variance > 1), Finding.NOISIER, Finding.RELATION)
+        kind[shifted] = Finding.SHIFT
         still = plain.still_rows()
         still[(still <= _FROZEN_FACTOR * self.stillest) | (still < _FROZEN_ROWS)] = 0
         frozen = still.max(axis=1) > 0
-        kind[frozen], onset[frozen] = FROZEN, (plain.stop - still.max(axis=1))[frozen]
+        kind[frozen], onset[frozen] = Finding.STUCK, (plain.stop - still.max(axis=1))[frozen]
         return np.where(frozen[:, None], still > 0, shares), kind, onset
 
 

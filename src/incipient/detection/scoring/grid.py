@@ -76,6 +76,17 @@ class Grid:
 
     window: Span
     step: Span
+    eager: bool = False  # after a gap, windows in rows begin short rather than wait to be full
+
+    @property
+    def after_gap(self) -> int:
+        """Rows from a long gap to the end of the first window."""
+        return min(self.step.size, self.window.size) if self.eager else self.window.size
+
+    def newest(self, ends: WindowEnds, start: Ints, frame: Frame) -> Ints:
+        """The first row of each window that no earlier window held."""
+        first = np.maximum(ends.starts(self.step, frame), start)
+        return np.where(start + frame.origin > 0, first, start)
 
     def __post_init__(self) -> None:
         expect(self.window.timed == self.step.timed, "window and step are of one kind")
@@ -101,7 +112,7 @@ class Grid:
                 if last < edge and upcoming - width < edge:
                     parts.append(np.array([edge]))
                     closing.append(last := edge)
-                segment, upcoming = edge, edge + width
+                segment, upcoming = edge, edge + self.after_gap
         stop = np.concatenate(parts) if len(parts) > 1 else parts[0]
         late = np.zeros(len(stop), bool)
         if closing:

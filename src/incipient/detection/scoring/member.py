@@ -8,10 +8,11 @@ import numpy as np
 from incipient._records import expect, expect_shape
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration.tails import CalibrationTable
+from incipient.detection.events.evidence import DEPARTURE, Finding
 from incipient.detection.filters.prewhitening import Prewhitening
 from incipient.detection.filters.step_response import StepResponses
 from incipient.detection.method import Measures, Reference
-from incipient.detection.scoring.diagnosis import SHIFT, Profile
+from incipient.detection.scoring.diagnosis import Profile
 from incipient.detection.scoring.grid import Frame, WindowEnds
 from incipient.detection.scoring.level import Level
 from incipient.numerics.windows import Windows
@@ -23,7 +24,8 @@ LEVEL, CONSTANT = "(level)", "(constant)"  # the pipeline's own evidence
 _CERTAIN = 100 * np.log(10)
 # Scores stay finite however large the input.
 _MOST_SURPRISE = 1e300
-# Rounding moves a constant by up to this share of its size.
+_MOST_NAMED = 8  # channels, by their shares in one window
+# Rounding moves a constant by up to this share of its size. Models of format 1 allow no more.
 CONSTANT_TOLERANCE = 4 * np.finfo(np.float64).eps
 
 
@@ -60,6 +62,8 @@ class Member:
     reference: Reference | None = None
     profile: Profile | None = None
     level: Level | None = None
+    stride: int = 1  # its windows end only at multiples of this, and hold until the next
+    tolerance: float = CONSTANT_TOLERANCE
 
     def __post_init__(self) -> None:
         expect_shape(self.columns, self.preparation.width)
@@ -67,7 +71,7 @@ class Member:
         expect(np.isin(self.varying, np.arange(len(self.columns))).all(), "the channels exist")
         expect((np.diff(self.varying) > 0).all(), "the channels are in order")
         expect_shape(self.constants, len(self.columns) - len(self.varying))
-        expect(min(self.window_rows, self.min_samples) > 0, "a window has rows")
+        expect(min(self.window_rows, self.min_samples, self.stride) > 0, "a window has rows")
         expect_shape(self.commands, None)
         expect(np.isin(self.commands, self._fixed).all(), "the commands exist")
         if self.context is not None:
@@ -85,7 +89,7 @@ class Member:
     def lookback(self) -> int:
         """Rows before a window's start that bear on its score."""
         parts = self.preparation, self.context, self.dynamics, self.reference
-        return sum(part.lookback for part in parts if part is not None)
+        return self.stride - 1 + sum(part.lookback for part in parts if part is not None)
 
     @cached_property
     def _fixed(self) -> Ints:
@@ -146,7 +150,7 @@ class Member:
         """The fewest values that a constant channel has in each window, and which changed."""
         found = prepared.over(self._steady(prepared.rows)).channel_moments()
         furthest = np.maximum(found.highest - self.constants, self.constants - found.lowest)
-        return found.size.min(axis=1), furthest > CONSTANT_TOLERANCE * np.abs(self.constants)
+        return found.size.min(axis=1), furthest > self.tolerance * np.abs(self.constants)
 
     def strongest(self, look: WindowEvidence) -> Floats:
         """The highest surprise in each window; -1 where the window is not valid."""
@@ -157,13 +161,53 @@ class Member:
         best[~look.valid] = -1
         return best
 
-    def explain(self, look: WindowEvidence, which: Ints) -> tuple[Floats, Ints, Ints]:
+    def departures(self, look: WindowEvidence, which: Ints) -> np.ndarray:
+        """The channels behind some alarmed windows. Its `window` is a place in `which`."""
+        shares, finding, onset = self._explain(look, which)
+        table = np.zeros(shares.shape, DEPARTURE)
+        table["window"], table["channel"] = np.arange(len(which))[:, None], self.columns
+        table["onset"], table["cause"] = onset[:, None], -1
+        leads = shares == shares.max(axis=1, keepdims=True)
+        if self.profile is not None and self.reference is not None:
+            own = table[:, self.varying]
+            plain = self.profile.plainly_out(look.plain.take(which), look.filtered.take(which))
+            noise = plain.pop("noise")
+            for name, values in plain.items():
+                own[name] = values
+            if self.reference.by_channel:
+                own["size"] = np.where(
+                    shares[:, self.varying] > 0, np.maximum(own["size"], 1.01), 0
+                )
+            told = leads[:, self.varying] | (own["size"] <= 1)
+            own["finding"] = np.where(told, finding[:, None], own["finding"])
+            spread = np.isin(own["finding"], (Finding.NOISIER, Finding.RELATION))
+            stuck = own["finding"] == Finding.STUCK
+            own["value"] = np.where(spread, noise, own["value"])
+            own["usual"] = np.where(
+                spread, own["spread"] / 3, np.where(stuck, self.profile.stillest, own["usual"])
+            )
+            own["size"] = np.where(
+                stuck & leads[:, self.varying], np.maximum(own["size"], 2), own["size"]
+            )
+            table[:, self.varying] = own
+        if self.constants.size:
+            own, prepared = table[:, self._fixed], look.prepared.take(which)
+            seen = prepared.over(self._steady(prepared.rows)).channel_moments()
+            higher = seen.highest - self.constants > self.constants - seen.lowest
+            own["value"], own["usual"] = np.where(higher, seen.highest, seen.lowest), self.constants
+            own["finding"], own["size"] = Finding.MOVED, 10 * self._moved(prepared)[1]
+            table[:, self._fixed] = own
+        table["news"], table["share"] = table["size"], np.maximum(shares, 1e-6)
+        rank = np.argsort(np.argsort(-shares, axis=1, kind="stable"), axis=1)
+        return table[(table["size"] > 1) | ((rank < _MOST_NAMED) & (shares > 0)) | (rank == 0)]
+
+    def _explain(self, look: WindowEvidence, which: Ints) -> tuple[Floats, Ints, Ints]:
         """For some alarmed windows: the share of each of our columns, the kind, and the row of
         the whole series at which it began."""
         names = list(look.surprise)
         lead = np.nan_to_num([look.surprise[name][which] for name in names], nan=-1).argmax(axis=0)
         shares = np.zeros((len(which), len(self.columns)))
-        kind, onset = np.full(len(which), SHIFT), np.zeros(len(which), np.int64)
+        kind, onset = np.full(len(which), Finding.SHIFT), np.zeros(len(which), np.int64)
         for position in np.unique(lead):
             name, these = names[position], np.flatnonzero(lead == position)
             if name == CONSTANT:
@@ -194,7 +238,7 @@ class Member:
 
     def _first_moves(self, prepared: Windows) -> Ints:
         rows = self._steady(prepared.rows)
-        apart = np.abs(rows - self.constants) > CONSTANT_TOLERANCE * np.abs(self.constants)
+        apart = np.abs(rows - self.constants) > self.tolerance * np.abs(self.constants)
         moved = np.append(np.flatnonzero((apart & np.isfinite(rows)).any(axis=1)), len(rows))
         return np.minimum(moved[np.searchsorted(moved, prepared.start)], prepared.stop - 1)
 

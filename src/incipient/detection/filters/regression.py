@@ -1,0 +1,70 @@
+"""Predicting each channel from the few others that it moves with."""
+
+import numpy as np
+
+from incipient._types import Floats, Ints
+
+MOST_PREDICTORS = 5
+_CANDIDATES = 40
+_SAMPLE = 8192
+# A predictor must remove this share of the variance that is left.
+_LEAST_GAIN = 0.15
+# A relation is kept if it leaves at most this share of the channel's variance.
+_MOST_LEFT = 0.6
+# A copy of a channel fails with it, and so is no check on it.
+_COPY = 1 - 1e-6
+_RIDGE = 1e-6
+
+
+def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]]:
+    """For each column that others predict, those columns and their regression weights.
+
+    Predictors are added by forward selection. NaN is missing.
+    """
+    if len(rows) > _SAMPLE:
+        rows = rows[np.sort(np.random.default_rng(0).choice(len(rows), _SAMPLE, replace=False))]
+    sample = np.where(np.isfinite(rows[:, columns]), rows[:, columns], np.nan)
+    usable = np.isfinite(sample).mean(axis=0) > 0.3
+    if usable.sum() < 2:
+        return {}
+    sample, columns = sample[:, usable], columns[usable]
+    sample -= np.nanmean(sample, axis=0)
+    scale = np.nanstd(sample, axis=0)
+    sample /= np.where(scale > 0, scale, np.inf)
+    filled = np.nan_to_num(sample)
+    products = filled.T @ filled
+    norms = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+    correlation = products / np.outer(norms, norms)
+    # With few rows, some of many candidates fit by chance.
+    least_gain = max(_LEAST_GAIN, 4 * np.log(len(columns) + 1) / len(sample))
+    relations = {}
+    for target in np.flatnonzero(scale > 0).tolist():
+        chosen = _select(correlation, target, least_gain)
+        both = sample[:, [target, *chosen]]
+        both = both[np.isfinite(both).all(axis=1)]
+        if not chosen or len(both) < max(20 * len(chosen), len(sample) // 4):
+            continue
+        covariance = np.cov(both.T)
+        ridge = _RIDGE * np.eye(len(chosen))
+        weights = np.linalg.solve(covariance[1:, 1:] + ridge, covariance[0, 1:])
+        if (both[:, 0] - both[:, 1:] @ weights).var() < _MOST_LEFT * covariance[0, 0]:
+            relations[int(columns[target])] = (
+                columns[chosen],
+                weights * scale[target] / scale[chosen],
+            )
+    return relations
+
+
+def _select(correlation: Floats, target: int, least_gain: float) -> list[int]:
+    strength = np.abs(correlation[target])
+    candidates = np.argsort(-strength, kind="stable")[: _CANDIDATES + 1]
+    candidates = np.append(target, candidates[strength[candidates] < _COPY])
+    left, chosen = correlation[np.ix_(candidates, candidates)], list[int]()
+    while len(chosen) < MOST_PREDICTORS and len(candidates) > 1 and left[0, 0] > _RIDGE:
+        gains = left[0, 1:] ** 2 / (left.diagonal()[1:] + _RIDGE)
+        best = 1 + int(np.round(gains / left[0, 0], 9).argmax())
+        if gains[best - 1] < least_gain * left[0, 0]:
+            break
+        chosen.append(int(candidates[best]))
+        left = left - np.outer(left[best], left[best]) / left[best, best]
+    return chosen

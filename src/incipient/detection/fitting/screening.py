@@ -1,0 +1,92 @@
+"""Finding what a history should not teach: old faults, and stretches of garbage."""
+
+import numpy as np
+
+from incipient._tune import P
+from incipient._types import Bools, Floats
+from incipient.detection.calibration import control_limits as limit
+
+# More episodes than this are part of the channel's behaviour.
+_MOST_EPISODES = P("episodes", 4)
+# Blocks this close belong to one episode.
+_NEAR = 3
+_FEWEST_BLOCKS = 40
+# Distances are in widths of the range that nearly all blocks keep to. The other blocks of a tidy
+# series stay this close to that range, so that an episode which does not is out of character.
+_TIDY = P("tidy", 0.4)
+# How far out an episode stands: of the 20-row level in a series of plain noise, in any other tidy
+# series, and in multiples of the furthest other block in an untidy one.
+_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.45, P("intidy", 1.5), P("untidy", 30)
+
+
+def anomalous_blocks(
+    blocks: Floats, resolution: float, most_share: float
+) -> tuple[Bools, float, int]:
+    """Of one series' (3, statistic, block): the blocks that stand out from all the others, how far
+    they do, and on which statistic."""
+    count = blocks.shape[-1]
+    marked, size, lead = np.zeros(count, bool), 0.0, limit.LEVEL_20
+    distances = {
+        s: _beyond(blocks, s, resolution, most_share)
+        for s in (limit.LEVEL_20, limit.LEVEL_5, limit.ROUGH_20, limit.RUN)
+    }
+    distances[limit.RUN] /= 4  # the lengths of runs have a long tail
+    furthest = np.max(list(distances.values()), axis=0)
+    if furthest.max() <= _IN_NOISE:
+        return marked, size, lead
+    raised = furthest > 0.1
+    attempts = [furthest > _IN_TIDY]
+    if _is_noise(blocks, ~raised):
+        attempts.insert(0, attempts[0] | (distances[limit.LEVEL_20] > _IN_NOISE))
+    attempts.append(furthest > max(furthest.max() / _IN_UNTIDY, _IN_UNTIDY / 3))
+    for core in attempts:
+        out = _episodes(core, raised if core is not attempts[-1] else core)
+        # A channel that is otherwise idle exists to show its episodes.
+        idle = not np.nanmedian(blocks[2, limit.ROUGH_20]) > 0
+        if (
+            not out.any()
+            or _count(out) > (1 if idle or core is attempts[-1] else _MOST_EPISODES)
+            or out.mean() > most_share + 12 / count
+        ):
+            continue
+        rest = max(furthest[~out].max(), 0.1)
+        if (rest < _TIDY and core is not attempts[-1]) or furthest[core].max() > _IN_UNTIDY * rest:
+            lead = max(distances, key=lambda s: distances[s][out].sum())
+            return out, float(furthest.max()), lead
+    return marked, size, lead
+
+
+def _beyond(blocks: Floats, statistic: int, resolution: float, most_share: float) -> Floats:
+    peaks = blocks[:2, statistic]
+    if (known := np.isfinite(peaks[limit.HIGH])).sum() < _FEWEST_BLOCKS:
+        return np.zeros(len(known))
+    rank = max(int(known.sum() * (1 - most_share)) - 4, known.sum() // 2)
+    edge = np.partition(peaks[:, known], rank, axis=1)[:, rank : rank + 1]
+    if statistic == limit.RUN:
+        return np.nan_to_num((peaks - edge)[limit.HIGH] / (edge[limit.HIGH] + 10))
+    width = edge.sum() if statistic in limit.LEVELS else edge[limit.HIGH, 0]
+    return np.nan_to_num(np.fmax(*(peaks - edge)) / max(width, 2 * resolution))
+
+
+def _is_noise(blocks: Floats, rest: Bools) -> bool:
+    level, row = (blocks[2, s, rest] for s in (limit.LEVEL_20, limit.LEVEL_1))
+    level = level[np.isfinite(level)]
+    if len(level) < _FEWEST_BLOCKS // 2:
+        return False
+    eighths = [part.mean() for part in np.array_split(level, 8)]
+    return bool(
+        np.var(eighths) < 30 / len(level) * level.var() and level.var() < 0.5 * np.nanvar(row)
+    )
+
+
+def _episodes(core: Bools, raised: Bools) -> Bools:
+    """The runs of raised blocks that hold a core block, with a block more on each side."""
+    run = np.cumsum(~raised)
+    out = raised & np.isin(run, run[core])
+    out[:-1] |= out[1:].copy()
+    out[1:] |= out[:-1].copy()
+    return out
+
+
+def _count(marked: Bools) -> int:
+    return int((np.diff(np.flatnonzero(marked), prepend=-2 * _NEAR) > _NEAR).sum())
