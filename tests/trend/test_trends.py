@@ -120,6 +120,19 @@ def test_a_limit_already_passed_and_one_that_only_the_season_reaches():
     assert day(trend.crossing.likeliest) == pytest.approx(YEAR * (2 + 7 / 12), abs=5)
 
 
+def test_only_measurements_get_a_trend_unless_asked():
+    data = telemetry(x=noise(), frames=4 * DAYS, heater=DAYS % 8 < 3, spare=0 * DAYS + 5)
+
+    def followed(*limits, **settings):
+        return [trend.channel for trend in inc.trends(data, *limits, **settings)]
+
+    assert followed() == ["x"]
+    assert followed({"frames": (None, 5000)}) == ["frames", "x"]
+    assert followed(channel_types={"frames": "measurement", "x": "state"}) == ["frames"]
+    with pytest.warns(inc.InputWarning, match="none of 'frames' is taken to be a measurement"):
+        assert inc.trends(data.select("frames")) == []
+
+
 def test_the_most_urgent_comes_first():
     data = telemetry(
         steady=noise(1),

@@ -17,6 +17,7 @@ from incipient.errors import InputError, warn
 from incipient.io.frames import as_telemetry
 from incipient.numerics.arrays import as_choice
 from incipient.numerics.cycles import DAY, FEWEST_CALENDAR_REPEATS, YEAR
+from incipient.telemetry.channel_types import MEASUREMENT, TYPES, guess_types
 from incipient.telemetry.series import Telemetry
 from incipient.telemetry.spans import SpanLike
 from incipient.trend.binning import FEWEST_VALUES, bin_channel, fine_starts
@@ -35,8 +36,7 @@ _SHORTEST_SEASON = 60 * DAY
 _GROUP = 8
 # Rows so many lengths of the history away from it have a wrong time.
 _STRAY = 3
-TYPES = ("measurement", "state", "counter", "angle", "constant", "command", "empty")
-MEASUREMENT = TYPES[0]
+_GUESS_ROWS = 20_000
 
 
 def trends(
@@ -173,7 +173,13 @@ def _measurements(telemetry: Telemetry, types: Mapping[str, str], asked: set[str
         )
     for name, kind in types.items():
         as_choice(kind, f"the type of {name!r}", TYPES)
-    guessed = dict.fromkeys(telemetry.channels, MEASUREMENT)
+    # A sample of the rows settles most channels. It may hide the noise of a steady drift, and so
+    # make it look like a counter.
+    stride = len(telemetry) // _GUESS_ROWS + 1
+    guessed = guess_types(telemetry[::stride])
+    doubtful = [n for n, kind in guessed.items() if kind != MEASUREMENT and n not in asked]
+    if stride > 1 and doubtful:
+        guessed |= guess_types(telemetry.select(doubtful))
     chosen = guessed | dict.fromkeys(asked, MEASUREMENT) | dict(types)
     names = [n for n, kind in chosen.items() if kind == MEASUREMENT and n not in telemetry.labels]
     if unused := sorted(asked.difference(names)):
