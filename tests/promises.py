@@ -51,8 +51,9 @@ def assert_same(ours, theirs):
 
 
 def assert_caught(result):
-    assert result.alarm[result.start >= ONSET].mean() > 0.9
-    assert result.alarm[result.stop <= ONSET].mean() < 0.25
+    """Every window of the fault alarms. Of the 80 before it, chance may give two."""
+    assert result.alarm[result.start >= ONSET].all()
+    assert result.alarm[result.stop <= ONSET].sum() <= 2
 
 
 @pytest.mark.filterwarnings("ignore::incipient.InputWarning")
@@ -91,6 +92,12 @@ class Promises:
         assert event.start <= ONSET + 10 and event.stop == result.stop[-1]
         assert event.times == (seconds(1003)[event.start], seconds(1003)[event.stop - 1])
 
+    def test_false_alarms_stay_within_twice_the_rate_asked(self):
+        """As the manual says of stationary data and a history of 200 windows."""
+        detector = self.fit(signal(200 * 40, 9), step=40, false_alarm_rate=0.01)
+        # Twice the rate is 40 of these windows, and the count has a standard error of 6.
+        assert detector.detect(signal(2000 * 40, 10)).alarm.sum() <= 46
+
     def test_rows_take_the_latest_window_ended_by_then(self, detector):
         result, scores = detector.detect(faulty()), detector.decision_function(faulty())
         latest = np.searchsorted(result.stop, np.arange(1003) + 1, "right") - 1
@@ -107,6 +114,7 @@ class Promises:
         assert repr(copy) == repr(detector) and not hasattr(copy, "window_")
         with pytest.raises(inc.InputError, match="not fitted"):
             copy.detect(faulty())
+        assert list(detector.feature_names_in_) == NAMES and not hasattr(copy, "feature_names_in_")
 
     # Causal and repeatable
 
@@ -196,7 +204,7 @@ class Promises:
 
         result = self.fit(widen(nominal, 4), window=12).detect(widen(faulty(), 5))
         assert np.isfinite(result.score).all()
-        assert result.alarm[result.start >= ONSET].mean() > 0.5
+        assert_caught(result)
 
     def test_any_array_gives_the_float64_result(self, detector):
         import polars as pl  # not at the top, since importing it crashes under ThreadSanitizer

@@ -39,7 +39,24 @@ class _RefusedError(Exception):
 
 
 def load(path: PathLike) -> Any:
-    """Open a model written by an estimator's `save`. Nothing in the file is ever executed."""
+    """Open a model written by an estimator's `save`. Nothing in the file is ever executed.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    estimator
+        The fitted detector or classifier that was saved.
+
+    Examples
+    --------
+    >>> import incipient as inc
+    >>> inc.DecomposedKL(window=50).fit(inc.simulate.small_satellite()).save("eps.model")
+    >>> load("eps.model").window_
+    50
+    """
 
     def build(document: dict[str, Any], arrays: list[np.ndarray]) -> Any:
         estimator = decode(Any, document["estimator"], arrays)

@@ -28,11 +28,32 @@ def score_fleet(
     part_rows: int | None = None,
     **reading: Any,
 ) -> dict[str, Summary]:
-    """`score_files` for each of several named series; with a `client`, many at a time.
+    """Run `score_files` on each of several named series, and with a `client` on many at a time.
 
-    `detector` serves them all, or maps each name to its own. "{name}" in the path of an output
-    stands for the series' name, as in "scores/{name}.parquet". A series that fails does not stop
-    the others: its summary has no rows, and gives the reason in `failures`.
+    Parameters
+    ----------
+    detector : a fitted detector, or {name: detector}
+    series : {name: paths of files or folders}
+    output, events, report : path, optional
+        "{name}" stands for the series' name, as in "scores/{name}.parquet".
+    client, part_rows, **reading
+        As for `score_files`.
+
+    Returns
+    -------
+    {name: Summary}
+        A series that fails does not stop the others. Its summary has no rows, and gives the reason
+        in `failures`.
+
+    Examples
+    --------
+    >>> import numpy as np, incipient as inc
+    >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    >>> day[2000:, 1] += 8
+    >>> np.savetxt("day.csv", day, delimiter=",", header="vbat,temp", comments="")
+    >>> detector = inc.AutoDetector().fit(inc.Telemetry(history, ["vbat", "temp"]))
+    >>> score_fleet(detector, {"sat-1": "day.csv"}, events="{name}.json")["sat-1"].rows
+    3000
     """
     jobs = plan_fleet(detector, series, (output, events, report), part_rows, reading)
     summaries = run_fleet(jobs, client)

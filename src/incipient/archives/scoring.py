@@ -56,6 +56,7 @@ def score_files(
 
     Parameters
     ----------
+    detector : a fitted detector
     files : paths of files or folders
     output, events, report : path, optional
         Where to write the scores of every window (.parquet, .csv.gz or else CSV), the events (JSON)
@@ -69,6 +70,20 @@ def score_files(
         Planned activities, as `detect` takes them.
     **reading
         The keywords of `read`.
+
+    Returns
+    -------
+    Summary
+
+    Examples
+    --------
+    >>> import numpy as np, incipient as inc
+    >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    >>> day[2000:, 1] += 8
+    >>> np.savetxt("day.csv", day, delimiter=",", header="vbat,temp", comments="")
+    >>> detector = inc.AutoDetector().fit(inc.Telemetry(history, ["vbat", "temp"]))
+    >>> score_files(detector, ["day.csv"], output="scores.parquet").events[0].channels
+    ['temp']
     """
     detector = detector if planned is None else detector._planning(planned)
     job = Job.of(detector, files, (output, events, report), part_rows, reading)

@@ -2,7 +2,7 @@
 
 import ast
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -20,6 +20,9 @@ from incipient.errors import InputError
 from incipient.io.files import read
 from incipient.telemetry.series import Telemetry, as_times
 from incipient.telemetry.suspects import warn_of_suspects
+
+if TYPE_CHECKING:
+    from incipient.detectors.base import Detector
 
 
 @click.command("fit")
@@ -78,17 +81,39 @@ def command(
     A folder stands for the files in it.
     """
     check_outputs([output], [*nominal, *(path for path, _, _ in accept)])
-    detector = _registry.estimator_class(method)()
-    given = {name: value for name, value in settings.items() if value not in (None, {})}
-    given |= dict(map(_setting, others))
-    if unknown := set(given) - set(known := detector.get_params(deep=False)):
-        raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
+    detector = configured(method, others, settings | {"n_jobs": jobs})
     reading |= {"channels": channels, "ignore": ignore}
     with progress_bars():
         stretches = read_stretches(nominal, **reading)
         warn_of_suspects(stretches[0], counters=method != "auto")
         stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
-        detector.set_params(**given | {"n_jobs": jobs}).fit(stretches)
+        detector.fit(stretches)
+    save_and_describe(detector, output)
+
+
+# The flags that choose and set up the detector, which `yamcs fit` has too.
+DETECTOR_FLAGS = [
+    flag
+    for flag in command.params
+    if flag.name
+    in (
+        *("method", "window", "step", "false_alarm_rate", "rule", "min_samples", "max_gap"),
+        *("persistence", "others", "channel_types"),
+    )
+]
+
+
+def configured(method: str, others: tuple[str, ...], flags: dict[str, Any]) -> "Detector":
+    """The method's detector, with the settings that the flags and `--set` gave."""
+    detector = _registry.estimator_class(method)()
+    given = {name: value for name, value in flags.items() if value not in (None, {})}
+    given |= dict(map(_setting, others))
+    if unknown := set(given) - set(known := detector.get_params(deep=False)):
+        raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
+    return detector.set_params(**given)
+
+
+def save_and_describe(detector: "Detector", output: Path) -> None:
     # Threads are the choice of whoever scores, not a part of the model.
     detector.set_params(n_jobs=1).save(output)
     for line in detector.describe().splitlines():

@@ -37,21 +37,52 @@ class Result(Displayed):
 
     A window with too few usable rows has `valid` false, no alarm, and NaN for its score, p-value
     and statistics.
+
+    Attributes
+    ----------
+    start, stop : int arrays
+        The window's first row in the input, and one past its last.
+    valid : bool array
+    score : float array
+        -log10 of the p-value. It stays finite, and keeps its rank, where the p-value underflows.
+    p_value : float array
+        The probability that a fault-free window looks at least this strange.
+    alarm : bool array
+        Whether the score is above `threshold`.
+    statistics, details : {name: array}
+        The method's raw statistics, and anything else that it finds for each window.
+    start_time, stop_time : datetime64 arrays, or None
+        The times of the first and last rows. For windows by time, where each begins and ends.
+    channels : list of str
+    rows : int
+        The rows of input, up to and including this result's.
+    touched : {step: int}
+        How many values were changed by alignment and by each step of cleaning.
+
+    Examples
+    --------
+    >>> import incipient as inc
+    >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    >>> day[2000:, 1] += 8
+    >>> detector = inc.AutoDetector().fit(history)
+    >>> result = detector.detect(day)
+    >>> bool(result.alarm[result.start >= 2000].all()), len(result.events())
+    (True, 1)
     """
 
-    start: Ints  #: the window's first row in the input
-    stop: Ints  #: one past its last row
+    start: Ints
+    stop: Ints
     valid: Bools
-    score: Floats  #: -log10 of the p-value, kept finite and in rank where that underflows
-    p_value: Floats  #: the probability that a fault-free window looks at least this strange
-    alarm: Bools  #: score > threshold
-    statistics: dict[str, Floats]  #: the method's raw statistics, by name
-    details: dict[str, np.ndarray]  #: anything else that the method finds for each window
-    start_time: Times | None  #: of the first row; for windows by time, where the window begins
-    stop_time: Times | None  #: of the last row; for windows by time, where the window ends
+    score: Floats
+    p_value: Floats
+    alarm: Bools
+    statistics: dict[str, Floats]
+    details: dict[str, np.ndarray]
+    start_time: Times | None
+    stop_time: Times | None
     channels: list[str]
-    rows: int  #: of input, up to and including this result's
-    touched: dict[str, int]  #: values changed by alignment and by each step of cleaning
+    rows: int
+    touched: dict[str, int]
     _late: Bools
     _members_alone: Floats | None  # the score without the control charts, if there are any
     _context: EventContext

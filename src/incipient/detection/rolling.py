@@ -18,15 +18,34 @@ _MOST_BYTES = 2**37
 def rolling_moments(
     X: Any, window: SpanLike, step: SpanLike = 1, *, time: Any = None, n_jobs: int | None = 1
 ) -> tuple[Floats, Floats]:
-    """Means (k, m) and covariances (k, m, m), with ddof 1, of the full windows of `X` (rows, m).
+    """The mean and covariance of each full window.
 
-    `window` and `step` are numbers of rows or durations such as "94min". Durations need `time`,
-    or `Telemetry` that has it. A window by time holds the rows from its start up to, but without,
-    its end, and is full once a row at or after its end exists. Windows start at the first row.
+    Nothing is ever subtracted from a running sum, so the result is right at large offsets and after
+    a spike has passed, and exactly 0 for a frozen channel.
 
-    A row with a NaN or an infinity is left out of its windows, and what the remaining rows cannot
-    define is NaN. Nothing is ever subtracted from a running sum, so the result is right at large
-    offsets and after a spike has passed, and exactly 0 for a frozen channel.
+    Parameters
+    ----------
+    X : Telemetry, array or data frame (rows, m)
+        A row with a NaN or an infinity is left out of its windows.
+    window, step : rows, or a duration such as "94min"
+        Windows start at the first row. A window by time holds the rows from its start up to, but
+        without, its end. It is full once a row at or after its end exists.
+    time : array (rows,), optional
+        Durations need it, unless `X` has times of its own.
+    n_jobs : int
+        Threads.
+
+    Returns
+    -------
+    means : array (windows, m)
+    covariances : array (windows, m, m)
+        With ddof 1. What a window's remaining rows cannot define is NaN.
+
+    Examples
+    --------
+    >>> means, covariances = rolling_moments([1.0, 2.0, 3.0, 7.0], window=3)
+    >>> means.ravel().round(6).tolist(), covariances.ravel().round(6).tolist()
+    ([2.0, 4.0], [1.0, 7.0])
     """
     telemetry = as_telemetry(X)
     rows, time = telemetry._values, telemetry.time if time is None else time

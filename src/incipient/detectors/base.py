@@ -72,6 +72,21 @@ class Detector(Displayed, BaseEstimator):
         An event stays open while p is below this many times the false-alarm rate.
     n_jobs : int
         Threads; -1 is every CPU allowed. Results do not depend on it.
+
+    Attributes
+    ----------
+    channels_ : list of str
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        The same names as `channels_`. It exists only if the history had names.
+    window_, step_, min_samples_
+        Those settings, with any automatic choice made.
+    threshold_ : float
+        The score above which a window alarms.
+    labels_ : {label: bool}
+        What `remember` was taught, and whether each label is expected.
+    touched_ : {step: int}
+        How many values of the history were changed by alignment and by each step of cleaning.
     """
 
     window: SpanLike = "auto"
@@ -153,8 +168,25 @@ class Detector(Displayed, BaseEstimator):
         return [plan]
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from nominal data: `Telemetry`, an array, a data frame, or a list of separate
-        stretches of those. `y` is ignored."""
+        """Learn what is nominal from a history.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame, or a list of those
+            Rows are in order of time, and NaN is a missing value. A list holds separate stretches.
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> detector = inc.AutoDetector().fit(inc.simulate.small_satellite(orbits=8))
+        >>> detector.n_features_in_, detector.feature_names_in_[0]
+        (7, 'array_current')
+        """
         if not isinstance(self.hysteresis, numbers.Real) or not float(self.hysteresis) >= 1:
             raise InputError(f"hysteresis must be a number of at least 1, not {self.hysteresis!r}")
         settings: dict[str, Any] = {
@@ -188,6 +220,18 @@ class Detector(Displayed, BaseEstimator):
         self.threshold_ = model.rules.threshold
 
     @property
+    def feature_names_in_(self) -> np.ndarray:
+        schema = self._fitted.schema
+        if not schema.named:
+            raise AttributeError("there is no feature_names_in_, since the history had no names")
+        return np.array(schema.channels, dtype=object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    @property
     def _fitted(self) -> Model:
         if not hasattr(self, "_model"):
             raise _NotFittedError(f"this {type(self).__name__} is not fitted: call fit first")
@@ -207,6 +251,15 @@ class Detector(Displayed, BaseEstimator):
         Returns
         -------
         Result
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> [(event.kind, event.channels[0]) for event in detector.detect(day).events()]
+        [('shift', '1')]
         """
         model, telemetry = self._fitted.planning(planned), as_telemetry(X)
         if telemetry.time is None and any(activity.timed for activity in model.plan):
@@ -239,19 +292,148 @@ class Detector(Displayed, BaseEstimator):
         return result
 
     def predict(self, X: Any) -> Ints:
-        """For each row, 1 if the latest window ended by then alarmed, else 0."""
+        """Say of each row whether it is in alarm.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame
+
+        Returns
+        -------
+        int array (rows,)
+            1 if the latest window that had ended by that row alarmed, and otherwise 0.
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> detector.predict(day)[[0, 1000, 2500]].tolist()
+        [0, 0, 1]
+        """
         return self.detect(X).row_alarms().astype(np.int64)
 
+    def fit_predict(self, X: Any, y: Any = None) -> Ints:
+        """Fit on `X`, and say which of its own rows are in alarm.
+
+        A fault that fills much of `X` is learned as nominal. To search an archive that nobody has
+        cleaned, `incipient.scan` does better.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame, or a list of those
+        y : ignored
+
+        Returns
+        -------
+        int array (rows,)
+            As from `predict`. The rows of several stretches follow one another.
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> rows = np.random.default_rng(0).normal(size=(6000, 2))
+        >>> rows[4000:4100, 1] += 20
+        >>> inc.AutoDetector().fit_predict(rows)[[1000, 4050]].tolist()
+        [0, 1]
+        """
+        stretches = as_stretches(X)
+        self.fit(stretches)
+        return np.concatenate([self.predict(stretch) for stretch in stretches])
+
     def decision_function(self, X: Any) -> Floats:
-        """For each row, the score of the latest window ended by then; NaN if none is valid."""
+        """Give each row a score, which is higher for stranger rows.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame
+
+        Returns
+        -------
+        float array (rows,)
+            The score of the latest window that had ended by that row. It is NaN before the first
+            window ends, and where a window has too little data.
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> scores = detector.decision_function(day)
+        >>> bool(np.isnan(scores[0])), bool(scores[2500] > detector.threshold_)
+        (True, True)
+        """
         return self.detect(X).row_scores()
 
+    def score(self, X: Any, y: Any) -> float:
+        """Measure how well the scores of `X` rank its labelled rows, as `GridSearchCV` asks.
+
+        `incipient.evaluation.scorer` offers other measures.
+
+        Parameters
+        ----------
+        X : Telemetry, array or data frame
+        y : array (rows,)
+            1 is anomalous, 0 nominal and NaN unlabelled.
+
+        Returns
+        -------
+        float
+            The area under the ROC curve. Rows that have no score rank lowest.
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> detector.score(day, np.arange(3000) >= 2000) > 0.99
+        True
+        """
+        from incipient.evaluation.model_selection import scorer
+
+        return scorer("roc_auc")(self, X, y)
+
     def monitor(self, **settings: Any) -> Monitor:
-        """A `Monitor` that scores a live feed with this model, with the settings given."""
+        """Start to score a live feed with this model.
+
+        Parameters
+        ----------
+        **settings
+            Those of `Monitor`, such as `planned`.
+
+        Returns
+        -------
+        Monitor
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> monitor = detector.monitor()
+        >>> [bool(monitor.push(rows).alarm[-1]) for rows in (day[:1000], day[1000:])]
+        [False, True]
+        """
         return Monitor(self._fitted, thread_count(self.n_jobs), **settings)
 
     def describe(self) -> str:
-        """What was fitted, in a few lines."""
+        """Say what was fitted.
+
+        Returns
+        -------
+        str
+            A few lines, which `incipient fit` also prints.
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> print(inc.AutoDetector().fit(inc.simulate.small_satellite(orbits=8)).describe())
+        AutoDetector on 7 channels and 4,512 nominal rows, ...
+        """
         model = self._fitted
         rate = f"a false-alarm rate of {10**-model.rules.threshold:g}"
         return "\n".join(
@@ -327,7 +509,28 @@ class Detector(Displayed, BaseEstimator):
         return detector
 
     def forget(self, label: str) -> Self:
-        """Drop all that was remembered under a label, and return the detector."""
+        """Drop all that was remembered under a label.
+
+        Parameters
+        ----------
+        label : str
+            One of `labels_`.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> detector.remember(day, detector.detect(day).events()[0], "sail deployed").labels_
+        {'sail deployed': True}
+        >>> detector.forget("sail deployed").labels_
+        {}
+        """
         model = self._fitted
         if label not in self.labels_:
             known = f"it has {listed(self.labels_, 20)}" if self.labels_ else "it has none"
@@ -338,10 +541,28 @@ class Detector(Displayed, BaseEstimator):
         return self
 
     def accept(self, nominal: Any, X: Any, stretches: Iterable[Any]) -> Self:
-        """Fit again on `nominal` and on reviewed stretches of `X` that turned out to be nominal.
+        """Fit again, with reviewed stretches that turned out to be nominal added to the history.
 
-        Each stretch is an `Event` or a (start, stop) pair of rows. A model does not keep its
-        history, so `nominal` must be given again.
+        Parameters
+        ----------
+        nominal : as for `fit`
+            A model does not keep its history, so it must be given again.
+        X : Telemetry, array or data frame
+            The data that was reviewed.
+        stretches : list of Event, or of (start, stop) rows of `X`
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+        >>> day[2000:, 1] += 8
+        >>> detector = inc.AutoDetector().fit(history)
+        >>> int(detector.accept(history, day, [(2000, 3000)]).predict(day)[2500])
+        0
         """
         telemetry, parts = as_telemetry(X), []
         for stretch in stretches:
@@ -353,7 +574,20 @@ class Detector(Displayed, BaseEstimator):
         return self.fit([*as_stretches(nominal), *parts])
 
     def save(self, path: PathLike) -> None:
-        """Write the fitted detector to a file, atomically. `incipient.load` opens it."""
+        """Write the fitted detector to a file, which `incipient.load` opens.
+
+        Parameters
+        ----------
+        path : path
+            The file appears whole or not at all.
+
+        Examples
+        --------
+        >>> import incipient as inc
+        >>> inc.AutoDetector().fit(inc.simulate.small_satellite(orbits=8)).save("eps.model")
+        >>> inc.load("eps.model")
+        AutoDetector()
+        """
         store.save_model(path, self, self._fitted)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 from sklearn.base import clone
 
@@ -28,12 +29,57 @@ class Ensemble(Detector):
     Parameters
     ----------
     members : detectors
-        They need not be fitted, and are not changed.
+        They need not be fitted, and are not changed. To `set_params` and `GridSearchCV` the first
+        is `members__0`, and its window is `members__0__window`.
+
+    Examples
+    --------
+    >>> import incipient as inc
+    >>> both = inc.Ensemble([inc.DecomposedKL(window=20), inc.DecomposedKL(window=200)])
+    >>> both = both.set_params(members__1__window=100).fit(inc.simulate.small_satellite(orbits=12))
+    >>> print(both.describe())
+    Ensemble on 7 channels ...
+    Member decomposed-kl[20]...
+    Member decomposed-kl[100]...
     """
 
     members: Sequence[Detector] = ()
 
     _rules = ("calibrated",)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings by name; with `deep`, those of the members too."""
+        settings = super().get_params(deep)
+        for key, member in self._keyed_members().items() if deep else ():
+            settings[key] = member
+            settings |= {f"{key}__{name}": value for name, value in member.get_params().items()}
+        return settings
+
+    def set_params(self, **settings: Any) -> Self:
+        """Change settings, and return the ensemble. A member is copied before it is changed."""
+        nested = {key: settings.pop(key) for key in list(settings) if key.startswith("members__")}
+        super().set_params(**settings)
+        if nested:
+            self.members = self._changed_members(nested)
+        return self
+
+    def _keyed_members(self) -> dict[str, Detector]:
+        members = self.members if isinstance(self.members, list | tuple) else ()
+        return {f"members__{i}": m for i, m in enumerate(members) if isinstance(m, Detector)}
+
+    def _changed_members(self, settings: dict[str, Any]) -> list[Detector]:
+        members, keys = list(self.members), self._keyed_members()
+        # In sorted order a member is replaced before its own settings are changed.
+        for key, value in sorted(settings.items()):
+            position, _, name = key.removeprefix("members__").partition("__")
+            if f"members__{position}" not in keys:
+                raise InputError(
+                    f"{key} names none of the {len(members)} members: give a position from 0, "
+                    "as in members__0__window"
+                )
+            i = int(position)
+            members[i] = clone(members[i]).set_params(**{name: value}) if name else value
+        return members
 
     def _members(self, nominal: Nominal) -> Sequence[Detector]:
         members = self.members

@@ -50,10 +50,20 @@ def evaluate(
     slack : int
         An anomaly counts as found if an event is raised within so many rows of it.
 
+    Returns
+    -------
+    Evaluation
+
     Raises
     ------
     InputError
         If the labels match no data.
+
+    Examples
+    --------
+    >>> scores = evaluate([0, 0, 1, 1, 0, 0, 0, 1], labels=[(1, 4)])
+    >>> scores.recall, scores.delays, scores.false_events
+    (0.666..., (1.0,), 1)
     """
     alarm, held, unscored, events, leaders = _alarms(alarms)
     rows = len(alarm)

@@ -54,12 +54,25 @@ def read_labels(
 
     Parameters
     ----------
+    path : path
+    telemetry : Telemetry
+        The data that the labels are for.
     column : str, optional
         The column of 0/1 labels, where the file has several.
     where : {column: value}, optional
         Which ranges to take from a table that serves several series.
     **reading
         Keywords of `incipient.read`.
+
+    Returns
+    -------
+    array (ranges, 2) or (rows,)
+
+    Examples
+    --------
+    >>> _ = Path("incidents.csv").write_text("start,stop\\n20,30\\n")
+    >>> read_labels("incidents.csv", Telemetry(np.zeros(100))).tolist()
+    [[20.0, 30.0]]
     """
     return find_labels(path, telemetry, column, where or {}, reading)[0]
 

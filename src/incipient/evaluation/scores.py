@@ -55,6 +55,13 @@ class Evaluation:
         Events raised near an anomaly, and those raised in other nominal rows.
     attributed, attributed_rightly : int
         Found anomalies whose labels name channels, and those whose first event was led by one.
+
+    Examples
+    --------
+    >>> from incipient.evaluation import evaluate
+    >>> scores = evaluate([0, 1, 1, 0, 0, 1], labels=[0, 1, 1, 0, 0, 0])
+    >>> scores.f1, scores.event_precision, scores.event_recall
+    (0.8, 0.5, 1.0)
     """
 
     true_positives: int
@@ -191,6 +198,21 @@ def pool(evaluations: Iterable[Evaluation]) -> Evaluation:
     """Several series as one: their counts add up, and the scores follow from the sums.
 
     Nominal time is counted in rows unless every series has times.
+
+    Parameters
+    ----------
+    evaluations : iterable of Evaluation
+
+    Returns
+    -------
+    Evaluation
+
+    Examples
+    --------
+    >>> from incipient.evaluation import evaluate
+    >>> caught, missed = evaluate([0, 1, 0], [0, 1, 0]), evaluate([0, 0, 0], [0, 1, 0])
+    >>> pool([caught, missed]).event_recall
+    0.5
     """
     parts = list(evaluations)
     if not parts:

@@ -21,6 +21,8 @@ def as_telemetry(data: Any) -> Telemetry:
         return data
     if isinstance(data, str | PathLike):
         raise InputError(f"give telemetry, not a file's name: incipient.read({str(data)!r})")
+    if hasattr(type(data), "toarray"):
+        raise InputError("telemetry cannot be a sparse matrix: call its toarray() first")
     if isinstance(data, np.ndarray):
         tabular = data.dtype.names is not None
     else:

@@ -66,6 +66,24 @@ def small_satellite(
 
     From `fault_orbit` on, the wheel's bearing wears: its friction creeps up by 5%, so the wheel
     draws a few milliamps more at the same speed. Every channel stays inside `SATELLITE_LIMITS`.
+
+    Parameters
+    ----------
+    orbits : float
+    fault_orbit : float, optional
+        By default there is no fault.
+    start : str
+        The time of the first row, in ISO 8601.
+    random_state : int or Generator
+
+    Returns
+    -------
+    Telemetry
+
+    Examples
+    --------
+    >>> small_satellite(orbits=2).values.shape
+    (1128, 7)
     """
     run = Orbits(orbits, random_state)
     orbit, sun, lagged, wander = run.orbit, run.sun, run.lagged, run.wander

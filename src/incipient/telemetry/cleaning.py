@@ -45,6 +45,15 @@ class Cleaning:
         drift. The first half span of a series, and after each long gap, becomes missing.
     difference : channel names or positions
         Replace these channels by their change since the previous sample.
+
+    Examples
+    --------
+    >>> import incipient as inc
+    >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    >>> day[1000, 0] = 500
+    >>> detector = inc.DecomposedKL(cleaning=Cleaning(wild_points="isolated")).fit(history)
+    >>> detector.detect(day).touched["wild"]
+    1
     """
 
     variant: ClassVar[str] = "cleaning"

@@ -35,6 +35,13 @@ class Telemetry:
     values : float64 (rows, channels), with NaN for missing
     channels : list of str
     time : datetime64[ns] (rows,) in UTC, or None
+
+    Examples
+    --------
+    >>> time = ["2031-03-01T00:00:00", "2031-03-01T00:00:10", "2031-03-01T00:00:20"]
+    >>> telemetry = Telemetry([[7.4, 9.0], [7.3, 9.5], [7.3, np.nan]], ["vbat", "temp"], time)
+    >>> telemetry[1:].select(["temp"]).values.tolist()
+    [[9.5], [nan]]
     """
 
     def __init__(
@@ -71,11 +78,18 @@ class Telemetry:
             self._has_no_infinity = True
         return self._values
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The numbers of rows and of channels."""
+        return self._values.shape
+
     def __len__(self) -> int:
         return len(self._values)
 
     def __getitem__(self, rows: Any) -> "Telemetry":
         """The rows chosen by a slice, a mask or ascending indices."""
+        if isinstance(rows, tuple) and len(rows) == 2 and rows[1] is ...:  # as scikit-learn asks
+            rows = rows[0]
         values = None if isinstance(rows, str | tuple) else self._values[rows]
         if values is None or values.ndim != 2:
             raise TypeError("index Telemetry with a slice of rows; use select() for channels")

@@ -82,6 +82,15 @@ class Trend:
         The limit that `crossing` is about.
     open_ended : bool
         The limit may never be reached: `crossing.latest` is only where the forecast stops.
+
+    Examples
+    --------
+    >>> import incipient as inc
+    >>> days = np.datetime64("2031-01-01") + np.arange(400)
+    >>> warming = 20 + 0.02 * np.arange(400) + np.random.default_rng(0).normal(0, 0.2, 400)
+    >>> (trend,) = inc.trends(inc.Telemetry(warming, ["temp"], days))
+    >>> trend.drifting, round(trend.slope_per_day, 2)
+    (True, 0.02)
     """
 
     channel: str

@@ -6,25 +6,15 @@ from typing import Any
 
 import click
 
-from incipient import _registry
-from incipient._text import listed
 from incipient.cli import fit
 from incipient.cli.cleaning import cleaning_options
 from incipient.cli.options import PATH, jobs_option, split_names
 from incipient.cli.paths import check_outputs
-from incipient.cli.summary import say_touched
-from incipient.cli.terminal import progress_bars, say
+from incipient.cli.terminal import progress_bars
 from incipient.cli.yamcs.server import refusals_explained, server_options
-from incipient.errors import InputError
 from incipient.integrations.yamcs import read_archive
 from incipient.integrations.yamcs.login import logged_in
 from incipient.telemetry.suspects import warn_of_suspects
-
-# The flags of `incipient fit` that choose and set up the detector.
-_SHARED = (
-    *("method", "window", "step", "false_alarm_rate", "rule", "min_samples", "max_gap"),
-    *("persistence", "others"),
-)
 
 
 def _names(flag: str, text: str) -> Any:
@@ -63,22 +53,14 @@ def command(
 ) -> None:
     """Learn nominal behaviour from a time range of the archive, and save it as a model."""
     check_outputs([output], [])
-    detector = _registry.estimator_class(method)()
-    given = {name: value for name, value in settings.items() if value is not None}
-    given |= dict(map(fit._setting, others))
-    if unknown := set(given) - set(known := detector.get_params(deep=False)):
-        raise InputError(f"{method} has no setting {listed(unknown)}; it has {listed(known, 30)}")
+    detector = fit.configured(method, others, settings | {"n_jobs": jobs})
     with progress_bars():
         with refusals_explained(), closing(logged_in(url)) as client:
             names = {"parameters": parameters, "space_systems": space_system, "ignore": ignore}
             history = read_archive(client, instance, start, stop, **names)
-        warn_of_suspects(history)
-        detector.set_params(**given | {"n_jobs": jobs}).fit(history)
-    detector.set_params(n_jobs=1).save(output)
-    for line in detector.describe().splitlines():
-        say(line)
-    say_touched(detector.touched_)
-    say(f"Saved {output}")
+        warn_of_suspects(history, counters=method != "auto")
+        detector.fit(history)
+    fit.save_and_describe(detector, output)
 
 
-command.params += [flag for flag in fit.command.params if flag.name in _SHARED]
+command.params += fit.DETECTOR_FLAGS

@@ -10,11 +10,21 @@ from incipient.detection.events.tracker import Tracker
 
 @dataclass(frozen=True)
 class Notice:
-    """Word that an event has opened, or has closed."""
+    """Word that an event has opened, or has closed.
 
-    id: str  #: the same for both notices of an event, and whenever the feed is replayed
-    state: str  #: "open" or "closed"
-    event: Event  #: as far as it is known; final once closed
+    Attributes
+    ----------
+    id : str
+        It is the same for all notices of an event, and whenever the feed is replayed.
+    state : str
+        "open" or "closed".
+    event : Event
+        As far as it is known. It is final once closed.
+    """
+
+    id: str
+    state: str
+    event: Event
 
     def to_dict(self) -> dict[str, object]:
         """`id`, `state` and the fields of `Event.to_dict`."""
