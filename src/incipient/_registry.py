@@ -27,6 +27,9 @@ ESTIMATORS = DETECTORS | {
 # Methods that only AutoDetector uses. They are not public.
 MEMBERS = {"residuals": "detectors.residuals.Residuals", "novelty": "detectors.novelty.Novelty"}
 
+# What a method learned, where that can be imported without its estimator, and so quickly.
+REFERENCES = {"decomposed-kl": "detectors.whitened.Whitened"}
+
 # Records that may stand among an estimator's settings, by their `variant` name.
 SETTINGS = {"cleaning": "telemetry.cleaning.Cleaning"}
 

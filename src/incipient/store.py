@@ -6,17 +6,22 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable
-from typing import Any, BinaryIO, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
 import numpy as np
 
 import incipient
+from incipient import _registry
 from incipient._atomic import write_atomically
 from incipient._migrations import upgraded
 from incipient._records import decode, encode, expect
 from incipient._types import PathLike
 from incipient.errors import InputError
+
+if TYPE_CHECKING:
+    from incipient.detectors.saved import SavedDetector
 
 __all__ = ["load"]
 
@@ -57,16 +62,38 @@ def load(path: PathLike) -> Any:
     >>> load("eps.model").window_
     50
     """
+    return _read(path, "model", _estimator)
 
-    def build(document: dict[str, Any], arrays: list[np.ndarray]) -> Any:
-        estimator = decode(Any, document["estimator"], arrays)
-        estimator._restore(decode(estimator._Learned, document["learned"], arrays))
-        if hasattr(estimator, "monitor"):
-            # Each record has checked itself. Scoring no rows shows that they also fit each other.
-            estimator.monitor().flush()
-        return estimator
+
+def load_for_scoring(path: PathLike) -> "SavedDetector | None":
+    """A detector's model without its estimator, which is quicker. None for a classifier."""
+    from incipient.detection.model import Model
+    from incipient.detectors.saved import SavedDetector
+
+    def build(document: dict[str, Any], arrays: list[np.ndarray]) -> SavedDetector | None:
+        if document["estimator"]["estimator"] not in (*_registry.DETECTORS, "ensemble"):
+            _estimator(document, arrays)  # tells a classifier from damage
+            return None
+
+        def estimator() -> Any:
+            with _naming_faults(path, "model"):
+                return _estimator(document, arrays)
+
+        return _checked(SavedDetector(decode(Model, document["learned"], arrays), estimator))
 
     return _read(path, "model", build)
+
+
+def _estimator(document: dict[str, Any], arrays: list[np.ndarray]) -> Any:
+    estimator = decode(Any, document["estimator"], arrays)
+    estimator._restore(decode(estimator._Learned, document["learned"], arrays))
+    return _checked(estimator) if hasattr(estimator, "monitor") else estimator
+
+
+def _checked(detector: Any) -> Any:
+    """Each record has checked itself. Scoring no rows shows that they also fit each other."""
+    detector.monitor().flush()
+    return detector
 
 
 def save_model(path: PathLike, estimator: Any, learned: Any) -> None:
@@ -106,9 +133,14 @@ def _read(
         stream = open(path, "rb")  # noqa: PTH123, SIM115
     except OSError as error:
         raise InputError(f"cannot open the {content} {path}: {error.strerror}") from error
+    with _naming_faults(path, content), stream:
+        return build(*_unpack(stream, content))
+
+
+@contextmanager
+def _naming_faults(path: PathLike, content: str) -> Iterator[None]:
     try:
-        with stream:
-            return build(*_unpack(stream, content))
+        yield
     except _RefusedError as refusal:
         raise InputError(f"{path} {refusal}") from None
     except _DAMAGE as error:

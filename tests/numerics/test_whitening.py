@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from incipient._native import core
+from incipient._native import core, prepare_spectra
 from incipient.numerics.whitening import Whitening, project
 from incipient.numerics.windows import Windows
 
@@ -23,6 +23,7 @@ def test_extreme_eigenvalues(m, spectrum, isa):
     values = np.array([SPECTRA[spectrum](rng, m) for _ in range(19)])
     turns = np.linalg.qr(rng.normal(size=(19, m, m)))[0]
     turns[0] = np.eye(m)
+    prepare_spectra(m)
     smallest, largest = core.spectrum.extremes((turns * values[:, None]) @ turns.swapaxes(1, 2), 2)
     slack = 1e-13 * np.abs(values).max(axis=1) + 1e-290
     assert (np.abs(smallest - values.min(axis=1)) <= slack).all()

@@ -1,13 +1,16 @@
 """The compiled kernels, and the choice of instruction set and threads that they run with."""
 
+import functools
 import numbers
 import os
 
 from incipient._native import _core as core
-from incipient._native import _lapack
 from incipient.errors import InputError
 
-__all__ = ["core", "instruction_sets", "thread_count", "use_instruction_set"]
+__all__ = ["core", "instruction_sets", "prepare_spectra", "thread_count", "use_instruction_set"]
+
+# The widest matrix whose eigenvalues need no LAPACK: kMostInLanes in csrc/spectrum/spectrum.cpp.
+_MOST_IN_LANES = 80
 
 
 def instruction_sets() -> tuple[str, ...]:
@@ -23,6 +26,19 @@ def use_instruction_set(name: str) -> None:
     core.runtime.use_isa(usable.index(name))
 
 
+def prepare_spectra(width: int) -> None:
+    """Hand the kernels SciPy's LAPACK if matrices so wide need it. SciPy is slow to import."""
+    if width > _MOST_IN_LANES:
+        _hand_over_lapack()
+
+
+@functools.cache
+def _hand_over_lapack() -> None:
+    from incipient._native import _lapack
+
+    core.runtime.use_lapack(_lapack.routines())
+
+
 def thread_count(n_jobs: int | None) -> int:
     """Threads for `n_jobs`: None is one, -1 every CPU that the process may use, -2 all but one."""
     if n_jobs is None:
@@ -36,6 +52,5 @@ def thread_count(n_jobs: int | None) -> int:
     return min(int(n_jobs), allowed) if n_jobs > 0 else max(1, allowed + 1 + int(n_jobs))
 
 
-core.runtime.use_lapack(_lapack.routines())
 if forced := os.environ.get("INCIPIENT_ISA"):
     use_instruction_set(forced.lower())

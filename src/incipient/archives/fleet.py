@@ -9,7 +9,7 @@ from incipient import _progress
 from incipient._types import PathLike
 from incipient.archives.scoring import Job, runner_for, warn_of_some
 from incipient.archives.summary import Summary
-from incipient.detectors.base import Detector
+from incipient.detectors.saved import Fitted
 from incipient.errors import InputError, collecting_warnings
 
 NAME = "{name}"
@@ -18,7 +18,7 @@ _MOST_AT_ONCE = 64
 
 
 def score_fleet(
-    detector: Detector | Mapping[str, Detector],
+    detector: Fitted | Mapping[str, Fitted],
     series: Mapping[str, PathLike | Iterable[PathLike]],
     *,
     output: PathLike | None = None,
@@ -63,7 +63,7 @@ def score_fleet(
 
 
 def plan_fleet(
-    detector: Detector | Mapping[str, Detector],
+    detector: Fitted | Mapping[str, Fitted],
     series: Mapping[str, PathLike | Iterable[PathLike]],
     outputs: tuple[PathLike | None, ...],
     part_rows: int | None,

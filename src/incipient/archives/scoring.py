@@ -25,7 +25,7 @@ from incipient.detection.events.tracker import Tracker
 from incipient.detection.model import Model
 from incipient.detection.pace import other_pace
 from incipient.detection.tables import ScoresWriter, events_json
-from incipient.detectors.base import Detector
+from incipient.detectors.saved import Fitted
 from incipient.errors import InputError, warn
 from incipient.integrations.runners import Runner
 from incipient.io.options import Options
@@ -38,7 +38,7 @@ _OTHER_FORMATS = (".xlsx", ".xls", ".json", ".jsonl", ".html", ".npy", ".npz", "
 
 
 def score_files(
-    detector: Detector,
+    detector: Fitted,
     files: PathLike | Iterable[PathLike],
     *,
     output: PathLike | None = None,
@@ -111,7 +111,7 @@ def warn_of_some(messages: list[str], rest: str) -> None:
 class Job:
     """One series to score. `outputs` are the paths of the scores, the events and the report."""
 
-    detector: Detector
+    detector: Fitted
     paths: list[Path]
     outputs: tuple[PathLike | None, ...]
     part_rows: int | None
@@ -120,14 +120,14 @@ class Job:
     @classmethod
     def of(
         cls,
-        detector: Detector,
+        detector: Fitted,
         files: PathLike | Iterable[PathLike],
         outputs: tuple[PathLike | None, ...],
         part_rows: int | None,
         reading: dict[str, Any],
     ) -> "Job":
         """Check what a caller gave, before any long work."""
-        if not isinstance(detector, Detector):
+        if not hasattr(detector, "_planning"):
             raise InputError(f"a fitted detector is needed, not {detector!r:.60}")
         reading = {key: value for key, value in reading.items() if value is not None}
         Options.of(**reading)

@@ -68,7 +68,7 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Score FILE against MODEL, and compare the alarms with LABELS."""
-    detector = load_detector(model, jobs)
+    detector = load_detector(model).estimator().set_params(n_jobs=jobs)
     # The column of labels is read even if the flags, repeated from `fit`, leave it out.
     name = tidy_name(labels)
     if channels and not Path(labels).exists():

@@ -43,7 +43,7 @@ def command(
     if bool(files) != bool(review):
         raise InputError("give both the FILES that were scored and --review, or neither")
     check_outputs([output or model], [*files, *filter(None, [review])])
-    detector = load_detector(model, jobs)
+    detector = load_detector(model).estimator().set_params(n_jobs=jobs)
     for label in forget:
         detector.forget(label)
     if review is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from incipient import store
-from incipient.detectors.base import Detector
+from incipient.detectors.saved import SavedDetector
 from incipient.errors import InputError
 
 
@@ -29,9 +29,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
         taken.add(target)
 
 
-def load_detector(path: Path, n_jobs: int = -1) -> Detector:
-    detector = store.load(path)
-    if not isinstance(detector, Detector):
+def load_detector(path: Path, n_jobs: int = -1) -> SavedDetector:
+    detector = store.load_for_scoring(path)
+    if detector is None:
         raise InputError(f"{path} holds a classifier, not a detector: use 'incipient classify'")
     detector.n_jobs = n_jobs
     return detector

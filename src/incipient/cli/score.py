@@ -80,7 +80,7 @@ def command(
         say_touched(found.touched)
         say_scores(found.windows, found.alarms, found.invalid, found.events)
     # Once some alarms can be expected, only events can tell those from the others.
-    by_events = bool(planned or any(detector.labels_.values()))
+    by_events = bool(planned or any(lesson.expected for lesson in detector._fitted.lessons))
     alarmed = any(_is_alarming(summary, by_events) for summary in summaries.values())
     return 2 if failed else int(fail_on_alarm and alarmed)
 

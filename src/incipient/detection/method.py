@@ -72,6 +72,8 @@ class Reference(ABC):
 
     @classmethod
     def variant_class(cls, name: str) -> type["Reference"]:
+        if name in _registry.REFERENCES:
+            return _registry.resolve(_registry.REFERENCES[name])
         return _registry.resolve((_registry.DETECTORS | _registry.MEMBERS)[name])._Reference
 
     @property

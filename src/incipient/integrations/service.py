@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from incipient.detectors.base import Detector
+from incipient.detectors.saved import Fitted
 from incipient.errors import InputError
 
 _log = logging.getLogger("incipient.watch")
@@ -17,12 +17,12 @@ _LOOK_SECONDS = 1.0
 class ModelFile:
     """The detector in a file, and those that later take its place."""
 
-    def __init__(self, path: Path, load: Callable[[Path], Detector]) -> None:
+    def __init__(self, path: Path, load: Callable[[Path], Fitted]) -> None:
         self._path, self._load = path, load
         self._version, self._look_at = self._version_now(), 0.0
         self.detector = load(path)
 
-    def offer(self, take_up: Callable[[Detector], object]) -> None:
+    def offer(self, take_up: Callable[[Fitted], object]) -> None:
         """Give `take_up` the new detector, if there is one. A bad one leaves the old at work."""
         if time.monotonic() < self._look_at:
             return

@@ -12,7 +12,7 @@ import numpy as np
 
 from incipient._text import listed
 from incipient.detection.result import Result
-from incipient.detectors.base import Detector
+from incipient.detectors.saved import Fitted
 from incipient.errors import InputError
 from incipient.integrations.replay import Replay
 from incipient.integrations.service import ModelFile, remove_drafts
@@ -105,7 +105,7 @@ class Watcher:
             self.monitor.save(self._state, bookmark=self._replay.bookmark)
         self._unsaved = self._failing = False
 
-    def _switch_model(self, detector: Detector) -> None:
+    def _switch_model(self, detector: Fitted) -> None:
         old, new = self._model.schema, detector._fitted.schema
         read = {(name, name in old.labels) for name in old.channels}
         if unread := [name for name in new.channels if (name, name in new.labels) not in read]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from incipient._native import core
+from incipient._native import core, prepare_spectra
 from incipient._records import expect_shape
 from incipient._types import Floats, Ints
 from incipient.numerics.windows import Windows
@@ -93,6 +93,7 @@ class Whitening:
         With `wanted` (k,), `direction` is the unit eigenvector of the largest eigenvalue where it
         is positive, that of the smallest where it is negative, and the mean where it is zero.
         """
+        prepare_spectra(self.width)
         where = windows.rows, windows.start, windows.stop, windows.origin
         own = self.centre, self.axes, self.padding
         return Spectra(*core.spectrum.of_windows(*where, *own, wanted, windows.threads))

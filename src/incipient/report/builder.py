@@ -9,6 +9,7 @@ from incipient._types import PathLike
 from incipient.detection.events.event import Event
 from incipient.detection.result import Result
 from incipient.detectors.base import Detector
+from incipient.detectors.saved import Fitted
 from incipient.errors import InputError, import_extra
 from incipient.io.frames import as_telemetry
 from incipient.report import page
@@ -55,7 +56,7 @@ class ReportBuilder:
     """
 
     def __init__(
-        self, detector: Detector, *, title: str = _TITLE, reread: Reread | None = None
+        self, detector: Fitted, *, title: str = _TITLE, reread: Reread | None = None
     ) -> None:
         self._title = str(title)
         self._digest = Digest(detector._fitted)

@@ -1,7 +1,6 @@
 """Whether the history is long enough to show where a slow channel can go."""
 
 import numpy as np
-from scipy import fft
 
 from incipient._types import Floats
 
@@ -12,6 +11,8 @@ _MOST_POINTS = 4096
 
 def autocorrelation(x: Floats) -> Floats:
     """At lags 0, 1, ... of a series without missing values; zeros if it is constant."""
+    from scipy import fft  # slow to import, and scoring never needs it
+
     x = x - x.mean()
     if not x.any():
         return np.zeros(len(x))

@@ -12,7 +12,7 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import PathLike
-from incipient.detectors.base import Detector
+from incipient.detectors.saved import Fitted
 from incipient.errors import InputError
 from incipient.integrations.service import remove_drafts
 from incipient.integrations.yamcs.connection import Connection
@@ -54,7 +54,7 @@ class YamcsMonitor:
     score_parameter, heartbeat_parameter : str, optional
         Local parameters that are given the latest score, and a count that rises each second.
     **settings
-        Those of `Detector.monitor`, such as `patience`, `max_silence` and `on_event`.
+        Those of `Fitted.monitor`, such as `patience`, `max_silence` and `on_event`.
 
     Attributes
     ----------
@@ -68,7 +68,7 @@ class YamcsMonitor:
 
     def __init__(
         self,
-        detector: Detector,
+        detector: Fitted,
         client: Any,
         instance: str,
         *,
@@ -153,7 +153,7 @@ class YamcsMonitor:
         if thread is not None and thread is not threading.current_thread():
             thread.join()
 
-    def switch_model(self, detector: Detector) -> None:
+    def switch_model(self, detector: Fitted) -> None:
         """Go on with another fitted detector, as `Monitor.switch_model` does.
 
         Raises `InputError`, and keeps the old one, if the mission database lacks a new channel.

@@ -60,26 +60,23 @@ _CLOCK = (
 )
 _BASIC_CLOCK = rf"(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d){_FRACTION})?"
 _THEN_CLOCK = rf"(?:(?:[t_:./-]|,? +(?:@ |at |- )?){_CLOCK}{_ZONE})"
-_SPELLINGS = [
-    re.compile(pattern.replace(r"\d", "[0-9]"), re.IGNORECASE)
-    for pattern in (
-        rf"{_YEAR}(?P<mark>[-/.]){_MONTH}(?P=mark){_DAY}{_THEN_CLOCK}?",
-        rf"{_YEAR}-{_YDAY}",
-        rf"{_ANY_YEAR}[-/.: ]{_YDAY}{_THEN_CLOCK}",
-        rf"{_YEAR}-?(?:(?P<month>\d\d)-?(?P<day>\d\d)|{_YDAY})[t_-]{_BASIC_CLOCK}{_ZONE}",
-        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?=[t ]){_THEN_CLOCK}",
-        rf"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark){_ANY_YEAR}{_THEN_CLOCK}?",
-        rf"{_WEEKDAY}{_DAY}\.?[-/ ]?{_NAME}[-/ ]?{_ANY_YEAR}{_THEN_CLOCK}?",
-        rf"{_WEEKDAY}{_NAME}[- ]{_DAY},?[- ]{_YEAR}{_THEN_CLOCK}?",
-        rf"{_WEEKDAY}{_NAME} +{_DAY}{_THEN_CLOCK} {_YEAR}",
-        rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_THEN_CLOCK}?",
-        rf"{_YEAR}年{_MONTH}月{_DAY}日{_THEN_CLOCK}?",
-        # A time of day or a duration, with no date.
-        r"(?:(?P<days>\d{1,4}) days?,? )?(?P<hour>\d{1,5}):(?P<minute>\d\d)"
-        rf"(?::(?P<second>\d\d){_FRACTION})?(?:\s?{_HALF})?{_ZONE}",
-        r"(?P<minute>\d\d):(?P<second>\d\d)[.,](?P<fraction>\d+)",
-    )
-]
+_SPELLINGS = (
+    rf"{_YEAR}(?P<mark>[-/.]){_MONTH}(?P=mark){_DAY}{_THEN_CLOCK}?",
+    rf"{_YEAR}-{_YDAY}",
+    rf"{_ANY_YEAR}[-/.: ]{_YDAY}{_THEN_CLOCK}",
+    rf"{_YEAR}-?(?:(?P<month>\d\d)-?(?P<day>\d\d)|{_YDAY})[t_-]{_BASIC_CLOCK}{_ZONE}",
+    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?=[t ]){_THEN_CLOCK}",
+    rf"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark){_ANY_YEAR}{_THEN_CLOCK}?",
+    rf"{_WEEKDAY}{_DAY}\.?[-/ ]?{_NAME}[-/ ]?{_ANY_YEAR}{_THEN_CLOCK}?",
+    rf"{_WEEKDAY}{_NAME}[- ]{_DAY},?[- ]{_YEAR}{_THEN_CLOCK}?",
+    rf"{_WEEKDAY}{_NAME} +{_DAY}{_THEN_CLOCK} {_YEAR}",
+    rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_THEN_CLOCK}?",
+    rf"{_YEAR}年{_MONTH}月{_DAY}日{_THEN_CLOCK}?",
+    # A time of day or a duration, with no date.
+    r"(?:(?P<days>\d{1,4}) days?,? )?(?P<hour>\d{1,5}):(?P<minute>\d\d)"
+    rf"(?::(?P<second>\d\d){_FRACTION})?(?:\s?{_HALF})?{_ZONE}",
+    r"(?P<minute>\d\d):(?P<second>\d\d)[.,](?P<fraction>\d+)",
+)
 _DIRECTIVES = {
     "Y": _YEAR,
     "y": r"(?P<year>\d\d)",
@@ -110,6 +107,12 @@ class Stamps:
     local: Bools
 
 
+@lru_cache(maxsize=64)
+def _compile(expression: str) -> re.Pattern[str]:
+    """On first use, since compiling every spelling would slow the start of each command."""
+    return re.compile(expression.replace(r"\d", "[0-9]"), re.IGNORECASE)
+
+
 @lru_cache(maxsize=16)
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     """A `strptime` pattern, as an expression with the fields of the built-in spellings."""
@@ -118,7 +121,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
         fields = [_DIRECTIVES[part[1:]] if part[0] == "%" else re.escape(part) for part in parts]
         if "%f" not in parts and "%S" in parts:
             fields[parts.index("%S")] += _FRACTION
-        return re.compile("".join(fields).replace(r"\d", "[0-9]"), re.IGNORECASE)
+        return _compile("".join(fields))
     except (KeyError, re.error):
         known = " ".join(f"%{letter}" for letter in _DIRECTIVES)
         raise InputError(f"time_format {pattern!r} may use each of {known} once") from None
@@ -128,7 +131,7 @@ def match_stamp(text: str, pattern: str | None = None) -> re.Match[str] | None:
     """The fields of `text`, if it is spelled like a time."""
     if len(text) > _LONGEST_STAMP:
         return None
-    spellings = [compile_pattern(pattern)] if pattern else _SPELLINGS
+    spellings = [compile_pattern(pattern)] if pattern else map(_compile, _SPELLINGS)
     return next(filter(None, (spelling.fullmatch(text.strip()) for spelling in spellings)), None)
 
 
