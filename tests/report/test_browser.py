@@ -23,6 +23,7 @@ EVENTS = [
     event(0, 9000, [ODD], size=9, standing=True, kind="noisier", severity="low"),
     event(3000, 3300, ["current", "speed"], size=8, summary="The current rose."),
     event(5000, 5100, ["mode"], size=7, kind="new state", severity="medium"),
+    event(5500, 5600, ["speed"], size=6.5, id="1234567890123e45"),
     event(6000, 6100, ["speed"], size=6, label=ODD, expected=True),
     *(event(7000 + 100 * n, 7050 + 100 * n, ["speed"], size=5 - n / 10) for n in range(12)),
 ]
@@ -97,22 +98,49 @@ def test_a_review_is_clicked_through_and_its_names_stay_text(visit):
     page = visit()
     expect(page.locator("#save")).to_be_disabled()
     page.locator("#event-at-3000").get_by_label("expected", exact=True).check()
-    names = {"at-5000": '=1+1,"é"', "at-7000": "'quoted", "at-7100": " @x"}
+    names = {
+        "1234567890123e45": "id",
+        "at-5000": '=1+1,"é"',
+        "at-7000": "'quoted",
+        "at-7100": " @x",
+    }
     for name, text in names.items():
         page.locator(f"#event-{name}").get_by_label("Name of the event").fill(text)
     page.get_by_text("1 expected event").click()
     page.locator("#event-at-6000").get_by_label("expected", exact=True).uncheck()
-    expect(page.locator("#status")).to_have_text("5 reviewed, not saved")
+    expect(page.locator("#status")).to_have_text("6 reviewed, not saved")
     assert rows_of(saved(page, page.locator("#save").click)) == [
         ["event", "label", "expected"],
         ["at-3000", "expected", "true"],
         ["at-5000", '\'=1+1,"é"', "false"],
+        ["'1234567890123e45", "id", "false"],
         ["at-7000", "''quoted", "false"],
         ["at-7100", "'@x", "false"],
         ["at-6000", ODD, "false"],
     ]
-    expect(page.locator("#status")).to_have_text("5 reviewed, saved")
+    expect(page.locator("#status")).to_have_text("6 reviewed, saved")
     assert page.title() == ODD and not page.locator("img").count()
+
+
+def test_a_saved_review_teaches_the_model(visit, cli, tmp_path):
+    assert cli("demo", "--out", tmp_path).status == 0
+    model, data, report = (tmp_path / n for n in ("satellite.model", "faulty.csv", "report.html"))
+    page = visit(report)
+    page.get_by_text("1 standing event").click()
+    tracker, wheel = (page.locator("article", has_text=text) for text in ("tracker", "wheel_2"))
+    tracker.get_by_label("expected", exact=True).check()
+    tracker.get_by_label("Name of the event").fill("+3 °C, as told")
+    wheel.get_by_label("Name of the event").fill("'worn' bearing")
+    done = cli("label", model, data, "--review", saved(page, page.locator("#save").click))
+    assert (done.status, done.err) == (0, "")
+    assert inc.load(model).labels_ == {"+3 °C, as told": True, "'worn' bearing": False}
+
+    assert cli("score", model, data, "--report", report).status == 0
+    expect(visit(report).locator("article", has_text="wheel_2")).to_contain_text(
+        re.compile(
+            "resembles the remembered event “'worn' bearing”, which .* rows: wheel_2_current"
+        )
+    )
 
 
 def test_a_review_needs_only_the_keyboard(visit):

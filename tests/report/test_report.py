@@ -90,7 +90,7 @@ def test_what_is_new_comes_first_by_size_even_if_it_lasts(listed):
     assert order == ["at-3000", "at-2000", "at-0", "at-1000", "at-4000"]
     assert "2 new events, 1 standing, 2 expected" in report.text
     assert "The speed rose." in report.text
-    assert "event “slew”. So does 2031-03-01 01:06:40." in report.text
+    assert "“slew”. Others with this label: 2031-03-01 01:06:40." in report.text
 
 
 def test_of_many_events_the_largest_are_listed_and_the_page_says_so(listed, monkeypatch):
@@ -138,6 +138,31 @@ def test_states_are_labelled_bands():
         (900, 949, "idle / slew"),
         (949, 1000, "idle"),
     ]
+
+
+def test_the_default_s_types_groups_and_blind_spots_reach_the_page(page):
+    whole = inc.simulate.spacecraft(7).select(
+        ["wheel_1_speed", "uptime", "spare_temp", "wheel_1_current"]
+    )
+    detector, telemetry = inc.AutoDetector().fit(whole[:3000]), whole[3000:]
+    telemetry.values[500:, 1] = telemetry.values[500, 1]
+    report = page(detector, telemetry)
+    assert re.search("could not see[^\n]*'spare_temp' is empty", report.text)
+    assert "uptime its rate, in s a row" in report.text and "uptime (rate)" in report.text
+    lanes = [lane["data-channel"] for lane in report.each("div") if "data-channel" in lane]
+    assert lanes == ["1", "0", "3", "2"]
+    chart = close_up(detector, telemetry, event(500, 900, ["uptime"]))
+    row, rate, _ = np.hstack(chart.panels[0].layers["series"])
+    assert rate.tolist() == (10 * (row <= 500)).tolist()
+
+
+def test_a_scan_writes_the_same_report(cli, tmp_path):
+    values = rows(4000)
+    values[3000:3200, 1] += 3
+    np.savetxt(tmp_path / "all.csv", values, delimiter=",", header=",".join(NAMES), comments="")
+    assert cli("scan", tmp_path / "all.csv", "--report", tmp_path / "scan.html").status == 0
+    report = Page(tmp_path / "scan.html")
+    assert report.each("article") and "current expected from speed" in report.text
 
 
 @pytest.mark.parametrize("with_rows", [True, False])

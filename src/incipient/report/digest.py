@@ -23,6 +23,7 @@ class Digest:
         self.timed = False
         self.stop = self.rows = self.windows = self.alarms = self.unscored = 0
         self.touched: Counter[str] = Counter()
+        self.planned: set[str] = set()  # the names of the activities
 
     @property
     def first(self) -> int:
@@ -41,6 +42,7 @@ class Digest:
             self.unscored += int((~result.valid).sum())
             self.touched.update(result.touched)
             self.timeline.add(result)
+            self.planned.update(activity.name for activity in result._context.plan)
         return values, time
 
     def unscored_end(self) -> tuple[int, int] | None:

@@ -6,9 +6,11 @@ from html import escape
 
 from incipient.detection.events.event import Event
 from incipient.report import svg
+from incipient.report.expected import remembered_for
 from incipient.report.views import Views
 from incipient.report.words import (
     channel_name,
+    counted,
     duration,
     headline,
     moment,
@@ -64,7 +66,6 @@ def _exact(text: str) -> str:
 
 def _facts(event: Event) -> str:
     facts = [escape(event.kind), f"{moment(event.onset, event.onset_time)} for {duration(event)}"]
-    facts += [f"came {event.count:,} times"] * (event.count > 1)
     facts += ["<b>still there</b>"] * event.standing
     if event.label:
         facts.append(f"<mark><bdi>{escape(shown(event.label))}</bdi></mark>")
@@ -90,7 +91,12 @@ def _likeness(views: Views, number: int) -> str:
         f'<a href="#{escape(anchors[i])}">{moment(events[i].onset, events[i].onset_time)}</a>'
         for i in alike[:_MOST_ALIKE]
     )
-    return (
-        f"<p>It matches the remembered or planned event “<bdi>{escape(shown(label))}</bdi>”."
-        f"{f' So does {links}.' if len(alike) == 1 else f' So do {links}.' if alike else ''}</p>"
-    )
+    text, model = f"“<bdi>{escape(shown(label))}</bdi>”", views.digest.model
+    if events[number].expected and label in views.digest.planned:
+        text = f"It lies within the planned activity {text}."
+    elif remembered := remembered_for(model, events[number]):
+        summary, rows = escape(shown(remembered[0], 400)), counted(remembered[1], "row")
+        text = f"It resembles the remembered event {text}, which lasted {rows}: {summary}"
+    else:
+        text = f"It has the label {text}."
+    return f"<p>{text}{f' Others with this label: {links}.' if alike else ''}</p>"

@@ -10,7 +10,7 @@ from incipient.detection.events.event import Event
 from incipient.detection.expectation import expectations
 from incipient.detection.model import Model
 from incipient.detection.scoring.grid import find_breaks
-from incipient.report.expected import CONTEXT_ROWS, types_of
+from incipient.report.expected import CONTEXT_ROWS, rates_of
 from incipient.report.listing import extent_of
 from incipient.report.rereading import Chunks, Reread
 from incipient.report.thinning import Bins
@@ -20,8 +20,6 @@ from incipient.report.timeline import Clock, Gaps
 LEADING = 10
 # How many of an event's channels are drawn, and of those that its first is compared with.
 _CHANNELS_IF_LEADING, _CHANNELS, _COMPARED = 5, 3, 2
-# A channel after the first is drawn if it has this much of the first one's share.
-_LEAST_SHARE = 0.15
 _LEAST_LEAD_ROWS = 100
 # Where bins have more rows than this, those around the onset are so many times finer.
 _COARSE_ROWS, _FINER = 8, 32
@@ -88,7 +86,6 @@ class Gathered:
     gaps: Gaps = field(default_factory=Gaps)
     first: tuple[int, int] | None = None  # row and time
     last: tuple[int, int] | None = None
-    rates: set[str] = field(default_factory=set)  # channels whose rate is shown
     compared_with: dict[str, list[str]] = field(default_factory=dict)
 
     def note_times(self, first: int, time: Ints, max_gap: int | None) -> None:
@@ -119,10 +116,8 @@ def gather(
         return gathered
     # The channels that one is compared with depend on the model alone, so any rows will tell.
     wanted = {name for event in events for name in event.channels[:_CHANNELS_IF_LEADING]}
-    wanted |= {name for name, kind in types_of(model).items() if kind == "counter"}
     with np.errstate(all="ignore"):
         known = expectations(model, np.zeros((2, len(names))), np.arange(2), sorted(wanted))
-    gathered.rates = {name for name, expected in known.items() if expected.rate}
     gathered.compared_with = {name: list(each.compared_with) for name, each in known.items()}
 
     excerpts: dict[int | None, Excerpt] = {}
@@ -139,7 +134,7 @@ def gather(
             edges = _event_edges(event, around, _MOST_BINS if number < LEADING else bins)
             excerpts[number] = Excerpt(edges, *choice)
     if excerpts:
-        for part in reread(partial(_read_part, model, excerpts, gathered.rates)):
+        for part in reread(partial(_read_part, model, excerpts, set(rates_of(model)))):
             gathered.merge(part, model.max_gap)
     return gathered
 
@@ -154,9 +149,7 @@ def rows_around(event: Event, rows: range) -> range:
 def _choose(
     event: Event, leading: bool, compared_with: dict[str, list[str]]
 ) -> tuple[list[Series], list[str], list[str]]:
-    most = _CHANNELS_IF_LEADING if leading else _CHANNELS
-    shares = zip(event.channels[:most], event.shares, strict=False)
-    channels = [name for name, share in shares if share >= _LEAST_SHARE * event.shares[0]]
+    channels = event.channels[: _CHANNELS_IF_LEADING if leading else _CHANNELS]
     others = compared_with.get(channels[0], []) if channels else []
     compared = [name for name in others if name not in channels][:_COMPARED]
     series = [(name, "shown") for name in channels + compared]

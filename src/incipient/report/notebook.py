@@ -100,7 +100,7 @@ def _events(listing: Listing) -> str:
 
 def _notes(event: Event) -> str:
     notes = [event.label or "", "expected" * event.expected, "still there" * event.standing]
-    return ", ".join(filter(None, [*notes, f"came {event.count:,} times" * (event.count > 1)]))
+    return ", ".join(filter(None, notes))
 
 
 def _some(count: int, total: int, noun: str, which: str) -> str:

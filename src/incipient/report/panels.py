@@ -10,13 +10,13 @@ from incipient.detection.model import Model
 from incipient.report import axes
 from incipient.report.charts import TONES, Chart, Panel, Span
 from incipient.report.excerpts import Gathered, Thinned
-from incipient.report.expected import types_of
+from incipient.report.expected import rates_of, types_of
 from incipient.report.thinning import runs_of
 from incipient.report.timeline import Timeline
 from incipient.report.words import channel_name, shown
 
-# A band that fills less of its panel than this is too thin to judge a departure by.
-_THIN_BAND = 0.2
+# A departure gets a panel of its own if that magnifies it so many times.
+_LEAST_GAIN = 2.5
 # Shares of a plot's width: to each side of a running mean, and under which a state is brief.
 _MEAN_REACH, _BRIEF = 1 / 80, 1 / 120
 _MOST_STATE_NAMES = 3
@@ -40,6 +40,7 @@ class ChannelPanels:
 
     def __init__(self, model: Model, gathered: Gathered) -> None:
         self._schema, self._types, self._gathered = model.schema, types_of(model), gathered
+        self._rates = rates_of(model)
 
     def plain(self, chart: Chart, thinned: Thinned, channel: str, role: str = "") -> Panel:
         """The channel alone: a state as labelled bands, and a counter as its rate."""
@@ -52,7 +53,7 @@ class ChannelPanels:
         return Panel(name, _joined(self._what(channel), role), scale, layers, self._unit(channel))
 
     def judged(self, chart: Chart, thinned: Thinned, channel: str, closely: bool) -> list[Panel]:
-        """The channel in its expected band. `closely` adds its departure, if the band is thin."""
+        """The channel in its expected band. `closely` adds its departure, if that shows more."""
         if self._is_state(channel) or (channel, "centre") not in thinned.column:
             return [self.plain(chart, thinned, channel)]
         name, unit = channel_name(channel), self._unit(channel)
@@ -73,13 +74,9 @@ class ChannelPanels:
         others = ", ".join(map(channel_name, self._gathered.compared_with[channel][:4]))
         caption = _joined(self._what(channel), others and f"expected from {others}")
         panels = [Panel(name, caption, scale, layers, unit)]
-        widths = (above - below)[np.isfinite(above - below)]
-        if (
-            closely
-            and widths.size
-            and 0 < np.median(widths) < _THIN_BAND * (scale.high - scale.low)
-        ):
-            band = np.vstack([rows, below, above])
+        band = np.vstack([rows, below, above])
+        close = _scale(departure, band)
+        if closely and np.isfinite(band[1]).any() and _height(close) * _LEAST_GAIN < _height(scale):
             reach = int(_MEAN_REACH * (chart.until - chart.since))
             mean = thinned.mean(channel, "departure", reach)
             layers = {
@@ -87,21 +84,22 @@ class ChannelPanels:
                 "series": runs_of(departure, chart.gaps),
                 "average": runs_of(np.vstack([rows, mean, mean]), chart.gaps) if reach > 4 else [],
             }
-            caption = "minus its expected value" + (f", in {unit}" if unit else "")
-            panels.append(Panel(name, caption, _scale(departure, band), layers, unit))
+            caption = ", ".join(filter(None, ["minus its expected value", self._what(channel)]))
+            panels.append(Panel(name, caption, close, layers, unit))
         return panels
 
     def _is_state(self, channel: str) -> bool:
         return channel in self._schema.labels or self._types[channel] in ("state", "command")
 
     def _unit(self, channel: str) -> str:
-        rate = channel in self._gathered.rates
-        return "" if rate else shown(self._schema.units.get(channel, ""), 20)
+        unit = shown(self._schema.units.get(channel, ""), 20)
+        return f"{unit} a {self._rates[channel]}".strip() if channel in self._rates else unit
 
     def _what(self, channel: str) -> str:
-        if channel in self._gathered.rates:
-            return "rate of the counter"
-        return f"in {unit}" if (unit := self._unit(channel)) else ""
+        unit = self._unit(channel)
+        if channel in self._rates:
+            return f"its rate, {'in ' * bool(self._schema.units.get(channel))}{unit}"
+        return f"in {unit}" if unit else ""
 
     def _state_namer(self, channel: str) -> Callable[[float], str]:
         labels = self._schema.labels.get(channel)
@@ -112,6 +110,10 @@ class ChannelPanels:
 
 def _joined(*parts: str) -> str:
     return "; ".join(filter(None, parts))
+
+
+def _height(scale: axes.Scale) -> float:
+    return scale.high - scale.low
 
 
 def _scale(points: Floats, band: Floats | None) -> axes.Scale:

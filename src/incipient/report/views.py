@@ -10,6 +10,7 @@ from incipient.detection.expectation import related_channels
 from incipient.report.charts import Chart, Panel, Span
 from incipient.report.digest import Digest
 from incipient.report.excerpts import gather, rows_around
+from incipient.report.expected import rates_of
 from incipient.report.listing import Listing, extent_of
 from incipient.report.panels import ChannelPanels, score_panel
 from incipient.report.rereading import Reread
@@ -72,11 +73,13 @@ class Views:
                 spans[name].append(self._span(number))
             for name in event.channels[_LINKED_CHANNELS:]:
                 involved[name].append(extent_of(event))
-        thinned = self._gathered.thinned.get(None)
+        thinned, rates = self._gathered.thinned.get(None), rates_of(self.digest.model)
 
         def lane(name: str) -> Panel:
             bare = Panel(channel_name(name), "")
             panel = bare if thinned is None else self._panels.plain(chart, thinned, name)
+            if name in rates:
+                panel = replace(panel, name=f"{panel.name} (rate)")
             shade = Stretches()
             shade.add(*np.reshape(involved.get(name, []), (-1, 2)).T)
             return replace(panel, events=spans.get(name, [])[::-1], shades={"event": shade.edges})

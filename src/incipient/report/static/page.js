@@ -135,8 +135,9 @@ function preparePrint() {
 
 document.body.classList.add("live");
 document.querySelector("#channels").append(...options(channels));
-if (articles.length > 1) {
-  for (const details of document.querySelectorAll(".leading")) details.open = false;
+for (const details of document.querySelectorAll(".leading")) {
+  // A lone new event stays open. Several would push each other off the screen.
+  details.open = details.matches("#events > article:only-of-type > *");
 }
 enliven(document.body);
 offerLabels();

@@ -13,16 +13,18 @@ function isReviewed(article) {
   return tick.checked !== tick.defaultChecked || labelOf(article) !== name.defaultValue.trim();
 }
 
-/** A CSV cell. A leading apostrophe keeps a spreadsheet from running it as a formula. */
-function cell(text) {
-  const guarded = /^\s*[=+\-@'＝＋－＠]/.test(text) ? `'${text}` : text;
+/** A CSV cell. A leading apostrophe keeps a spreadsheet from running or rounding it. */
+function cell(text, isNumeric = false) {
+  const guarded = isNumeric || /^\s*[=+\-@'＝＋－＠]/.test(text) ? `'${text}` : text;
   return `"${guarded.replaceAll('"', '""')}"`;
 }
 
 function reviewText(articles) {
-  const lines = articles.filter(isReviewed).map((article) =>
-    [cell(article.dataset.id), cell(labelOf(article) || UNNAMED), tickOf(article).checked].join(),
-  );
+  const lines = articles.filter(isReviewed).map((article) => {
+    const { id } = article.dataset;
+    const label = labelOf(article) || UNNAMED;
+    return [cell(id, /^\d+(e\d+)?$/.test(id)), cell(label), tickOf(article).checked].join();
+  });
   return ["event,label,expected", ...lines, ""].join("\r\n");
 }
 
