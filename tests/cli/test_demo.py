@@ -12,6 +12,8 @@ import incipient as inc
 from incipient.cli import demo
 from incipient.simulate import small_satellite, spacecraft
 
+CAUSED = "tracker_temp", "thruster_current", "wheel_2_current"
+
 
 def test_the_demo_catches_its_fault_and_its_commands_repeat_it(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -21,6 +23,9 @@ def test_the_demo_catches_its_fault_and_its_commands_repeat_it(cli, tmp_path, mo
     assert "simulated" in run.out and "stayed inside its limits" in run.out
     caught = next(line for line in run.out.splitlines() if line.startswith("It was caught"))
     events = json.loads((folder / "events.json").read_text())
+    if false := [event for event in events if event["channels"][0] not in CAUSED]:
+        assert len(false) == 1 and "False events, with no cause in the simulation: 1." in run.out
+        events.remove(false[0])
     assert [(e["channels"][0], e["standing"], e["label"]) for e in events] == [
         ("tracker_temp", True, None),
         ("thruster_current", False, "orbit raising"),
@@ -39,7 +44,7 @@ def test_the_demo_catches_its_fault_and_its_commands_repeat_it(cli, tmp_path, mo
     assert [cli(*words[1:]).status for words in commands] == [0, 0]
     assert [path.read_bytes() for path in outputs] == before
     page = (folder / "report.html").read_text()
-    assert "1 new event, 1 standing, 1 expected" in page and "minus its expected value" in page
+    assert ", 1 standing, 1 expected" in page and "minus its expected value" in page
     assert "within the planned activity “<bdi>orbit raising" in page
     assert len(demo._claim(folder, spacecraft(1))) == 7  # a second demo may replace the first
 

@@ -29,7 +29,7 @@ _HISTORY, _SETPOINT, _FIRST, _LAST = 40, 40.5, 41, 51
 _BURN, _FAULT = 42.75, 46
 # The plan allows for the thruster to cool.
 _PLAN_ROWS = -6, 180
-_WORN = "wheel_2_current"
+_WORN, _WARMED = "wheel_2_current", "tracker_temp"
 _INPUTS = "nominal.csv", "faulty.csv", "plan.csv"
 _OUTPUTS = "satellite.model", "scores.csv", "events.json", "report.html"
 
@@ -75,6 +75,8 @@ def command(out: Path) -> None:
     say()
     for line in [*_outcome(faulty, _row(_FAULT - _FIRST), summary.events), _limits(faulty)]:
         say(line)
+    if false := sum(not (e.expected or {_WORN, _WARMED} & {*e.channels}) for e in summary.events):
+        say(f"False events, with no cause in the simulation: {false}.")
     say()
     say(f"Open {report} in a browser, mark the warmer tracker as expected and save the review.")
     say("To repeat this from the files, and then to teach the model your review:")
