@@ -3,12 +3,14 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from incipient._types import PathLike
+from incipient._urls import Url, as_path
 from incipient.errors import InputError
 
 
@@ -18,8 +20,15 @@ def write_atomically(path: PathLike) -> Iterator[BinaryIO]:
 
     Until then an earlier file at `path` is untouched. A failure to write raises `InputError`.
     """
-    given = Path(path)
+    given = as_path(path)
     try:
+        if isinstance(given, Url):
+            # An object store shows nothing of an upload until it is complete.
+            with tempfile.NamedTemporaryFile() as held:
+                with Path(held.name).open("wb") as stream:
+                    yield stream
+                given.upload(held)
+            return
         if given.exists() and not given.is_file():
             # A pipe or a device has no earlier contents to protect, and must not be replaced.
             with given.open("wb") as stream:

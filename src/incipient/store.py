@@ -18,6 +18,7 @@ from incipient._atomic import write_atomically
 from incipient._migrations import upgraded
 from incipient._records import decode, encode, expect
 from incipient._types import PathLike
+from incipient._urls import as_path
 from incipient.errors import InputError
 
 if TYPE_CHECKING:
@@ -130,7 +131,7 @@ def _read(
     path: PathLike, content: str, build: Callable[[dict[str, Any], list[np.ndarray]], T]
 ) -> T:
     try:
-        stream = open(path, "rb")  # noqa: PTH123, SIM115
+        stream = as_path(path).open("rb")
     except OSError as error:
         raise InputError(f"cannot open the {content} {path}: {error.strerror}") from error
     with _naming_faults(path, content), stream:

@@ -3,5 +3,5 @@
     paths -> Source (sources) -> Rows in time order (merging) -> Result pieces -> files (scoring)
 
 On a cluster the series is first measured and cut into parts (planning), which workers read and
-score (parts). `nominal` reads the same paths whole, for fitting.
+score (parts). `nominal` reads the same paths for fitting: whole, or in stretches (sampling).
 """

@@ -7,6 +7,7 @@ from typing import Any
 
 from incipient import _progress
 from incipient._types import PathLike
+from incipient._urls import as_path
 from incipient.archives.scoring import Job, runner_for, warn_of_some
 from incipient.archives.summary import Summary
 from incipient.detectors.saved import Fitted
@@ -80,7 +81,7 @@ def plan_fleet(
             raise InputError(f"{name!r} cannot be part of a file's name")
         if isinstance(detector, Mapping) and name not in detector:
             raise InputError(f"there is no detector for {name!r}")
-        own = tuple(path and Path(str(path).replace(NAME, str(name))) for path in outputs)
+        own = tuple(path and as_path(str(path).replace(NAME, str(name))) for path in outputs)
         chosen = detector[name] if isinstance(detector, Mapping) else detector
         jobs[name] = Job.of(chosen, files, own, part_rows, reading)
     return jobs

@@ -29,15 +29,15 @@ def read_head(paths: list[Path], reading: dict[str, Any]) -> Telemetry:
                     raise
         parts: list[Telemetry] = []
         for path in _earliest_first(paths, reading):
-            with closing(_chunks(path, reading)) as chunks:
+            with closing(chunks_of(path, reading)) as chunks:
                 for chunk in chunks:
                     parts.append(chunk)
                     if sum(map(len, parts)) >= head_rows(len(chunk.channels)):
-                        return _joined(parts)
-        return _joined(parts)
+                        return joined(parts)
+        return joined(parts)
 
 
-def _chunks(path: Path, reading: dict[str, Any]) -> Any:
+def chunks_of(path: Path, reading: dict[str, Any]) -> Any:
     try:
         yield from read_chunks(path, **reading)
     except NotStreamableError:
@@ -48,7 +48,7 @@ def _earliest_first(paths: list[Path], reading: dict[str, Any]) -> Iterator[Path
     starts, refusals = [], []
     for number, path in enumerate(paths):
         try:
-            with closing(_chunks(path, reading)) as chunks:
+            with closing(chunks_of(path, reading)) as chunks:
                 time = next(chunks).time if len(paths) > 1 else None
             starts.append((0 if time is None else int(time.view(np.int64)[0]), number))
         except InputError as error:
@@ -58,9 +58,9 @@ def _earliest_first(paths: list[Path], reading: dict[str, Any]) -> Iterator[Path
     return (paths[number] for _, number in sorted(starts))
 
 
-def _joined(parts: list[Telemetry]) -> Telemetry:
-    """With every channel of any part, in time order, and with rows of one time merged."""
-    names = list(dict.fromkeys(name for part in parts for name in part.channels))
+def joined(parts: list[Telemetry], names: list[str] | None = None) -> Telemetry:
+    """With `names` or else every channel, in time order, and with rows of one time merged."""
+    names = names or list(dict.fromkeys(name for part in parts for name in part.channels))
     units = {name: unit for part in parts for name, unit in part.units.items()}
     labels = {
         n: tuple(sorted({w for p in parts for w in p.labels.get(n, ())}))

@@ -7,6 +7,7 @@ import numpy as np
 
 from incipient._text import listed
 from incipient._types import PathLike
+from incipient.archives.sampling import MOST_VALUES, sample_stretches
 from incipient.errors import InputError, collecting_warnings, warn
 from incipient.io.files import read_parts
 from incipient.io.layout.choice import lay_out
@@ -20,15 +21,20 @@ from incipient.telemetry.series import Telemetry
 _LINE_CONTRAST = 3
 
 
-def read_stretches(files: PathLike | Iterable[PathLike], **reading: Any) -> list[Telemetry]:
+def read_stretches(
+    files: PathLike | Iterable[PathLike], most_values: int = MOST_VALUES, **reading: Any
+) -> list[Telemetry]:
     """Files with dates are one stretch, and so are those of a clock that runs on through them.
 
     Every other file, or sheet, is a stretch of its own. Those with names come first, as a model
-    takes its channels from the first. `reading` holds the keywords of `read`.
+    takes its channels from the first. `reading` holds the keywords of `read`. Of a history
+    with more than `most_values`, only some stretches are given.
     """
     options, empty = Options.of(**reading), []
     undated = (options.time_format or "").startswith("elapsed")
     with rereadable(list_files(files)) as given:
+        if sample := sample_stretches(given, reading, most_values):
+            return sample
         paths = list_parts(given, options)
         clocks: dict[bool | None, list[Part]] = {False: [], True: [], None: []}
         for path in paths:

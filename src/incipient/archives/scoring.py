@@ -14,6 +14,7 @@ from incipient._atomic import write_atomically
 from incipient._native import thread_count
 from incipient._text import listed
 from incipient._types import PathLike
+from incipient._urls import as_path
 from incipient.archives.pieces import Pieces, reread_here, reread_on_workers, stitched, streamed
 from incipient.archives.planning import plan_parts
 from incipient.archives.series import as_series, nothing_to_score
@@ -135,7 +136,7 @@ class Job:
             raise InputError(f"cannot write {outputs[0]}: scores are .csv, .csv.gz or .parquet")
         paths = list_files(files)
         taken = {path.resolve() for path in paths}
-        for target in (Path(path).resolve() for path in outputs if path is not None):
+        for target in (as_path(path).resolve() for path in outputs if path is not None):
             if target in taken and (target.is_file() or not target.exists()):
                 raise InputError(f"cannot write {target}: it is also an input or another output")
             taken.add(target)

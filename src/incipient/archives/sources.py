@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from incipient._text import listed
 from incipient._types import Floats, Ints
@@ -212,8 +211,7 @@ def _probe(schema: Schema, reading: dict[str, Any], number: int, path: Path, log
         keywords["channels"] = reading.get("channels")
     groups: tuple[int, ...] = ()
     if isinstance(table, ParquetTable):
-        metadata = pq.read_metadata(path)
-        groups = tuple(metadata.row_group(i).num_rows for i in range(metadata.num_row_groups))
+        groups = table.group_rows
     tags = () if options.key_column == () else layout.identity()
     relative, sure = (
         bool(layout.relative),

@@ -10,8 +10,9 @@ import numpy as np
 from incipient import _registry
 from incipient._text import listed
 from incipient.archives.nominal import read_stretches
+from incipient.archives.sampling import MOST_VALUES
 from incipient.cli.cleaning import cleaning_options
-from incipient.cli.options import INPUT, PATH, jobs_option, types_option
+from incipient.cli.options import INPUT, PATH, PATH_OR_URL, jobs_option, types_option
 from incipient.cli.paths import check_outputs
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.summary import say_touched
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
 
 @click.command("fit")
 @click.argument("nominal", nargs=-1, required=True, type=INPUT)
-@click.option("-o", "--output", required=True, type=PATH, metavar="MODEL", help="File to write.")
+@click.option(
+    "-o", "--output", required=True, type=PATH_OR_URL, metavar="MODEL", help="File to write."
+)
 @click.option(
     "--method", type=click.Choice(list(_registry.DETECTORS)), default="auto", show_default=True
 )
@@ -59,6 +62,14 @@ if TYPE_CHECKING:
     metavar="FILE FROM TO",
     help="Also learn a reviewed stretch of FILE, given by rows or by times.",
 )
+@click.option(
+    "--max-values",
+    type=click.IntRange(min=1),
+    default=MOST_VALUES,
+    show_default=True,
+    metavar="N",
+    help="A history with more values is learned from evenly spread stretches.",
+)
 @types_option
 @jobs_option
 @channel_options
@@ -74,6 +85,7 @@ def command(
     ignore: list[str],
     reading: dict[str, Any],
     jobs: int,
+    max_values: int,
     **settings: Any,
 ) -> None:
     """Learn nominal behaviour from the NOMINAL files, and save it as a model.
@@ -84,7 +96,7 @@ def command(
     detector = configured(method, others, settings | {"n_jobs": jobs})
     reading |= {"channels": channels, "ignore": ignore}
     with progress_bars():
-        stretches = read_stretches(nominal, **reading)
+        stretches = read_stretches(nominal, max_values, **reading)
         warn_of_suspects(stretches[0], counters=method != "auto")
         stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
         detector.fit(stretches)

@@ -7,17 +7,26 @@ from typing import Any
 
 import click
 
-# Whoever opens the file says what is wrong with it, and may go on with the others.
-PATH = click.Path(path_type=Path, readable=False)
+from incipient._urls import Url, as_path
 
 
-class _Input(click.Path):
+class _Path(click.Path):
+    """Whoever opens the file says what is wrong with it, and may go on with the others."""
+
+    def __init__(self, *, urls: bool = False, dash: str = "-") -> None:
+        super().__init__(path_type=Path, readable=False)
+        self._urls, self._dash = urls, dash
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        return super().convert("/dev/stdin" if value == "-" else value, param, ctx)
+        path = as_path(self._dash if value == "-" else value)
+        if isinstance(path, Url) and not self._urls:
+            self.fail("give a file on this machine, not a URL", param, ctx)
+        return path
 
 
+PATH, PATH_OR_URL = _Path(), _Path(urls=True)
 # Telemetry, for which a dash is standard input.
-INPUT = _Input(path_type=Path, readable=False)
+INPUT = _Path(urls=True, dash="/dev/stdin")
 # A name in double quotes, or else up to the next comma that is not in brackets.
 _NAME = re.compile(r'\s*"((?:[^"]|"")*)"\s*(?:,|$)|((?:\([^()]*\)|\[[^][]*\]|[^,])+),?')
 

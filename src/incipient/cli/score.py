@@ -6,10 +6,11 @@ from typing import Any
 
 import click
 
+from incipient._urls import as_path
 from incipient.archives.fleet import plan_fleet, run_fleet
 from incipient.archives.scoring import Job, runner_for
 from incipient.archives.summary import Summary
-from incipient.cli.options import INPUT, PATH, jobs_option, planned_option
+from incipient.cli.options import INPUT, PATH_OR_URL, jobs_option, planned_option
 from incipient.cli.paths import check_outputs, load_detector
 from incipient.cli.reading import channel_options, reading_options
 from incipient.cli.review_files import read_plan
@@ -21,11 +22,11 @@ from incipient.integrations.dask import connected
 
 
 @click.command("score")
-@click.argument("model", type=PATH)
+@click.argument("model", type=PATH_OR_URL)
 @click.argument("files", nargs=-1, required=True, type=INPUT)
-@click.option("-o", "--output", type=PATH, help="Scores of every window: .csv or .parquet.")
-@click.option("--events", "events_path", type=PATH, help="Events, as JSON.")
-@click.option("--report", "report_path", type=PATH, help="A report, as one HTML file.")
+@click.option("-o", "--output", type=PATH_OR_URL, help="Scores of every window: .csv or .parquet.")
+@click.option("--events", "events_path", type=PATH_OR_URL, help="Events, as JSON.")
+@click.option("--report", "report_path", type=PATH_OR_URL, help="A report, as one HTML file.")
 @click.option("--fail-on-alarm", is_flag=True, help="Exit with 1 on an alarm that is not expected.")
 @click.option(
     "--each",
@@ -67,7 +68,7 @@ def command(
     else:
         work = {"": Job.of(detector, files, outputs, part_rows, reading)}
     check_outputs(
-        [Path(path) for job in work.values() for path in job.outputs if path],
+        [as_path(path) for job in work.values() for path in job.outputs if path],
         [model, *(path for job in work.values() for path in job.paths)],
     )
     with connected(scheduler) if scheduler else nullcontext() as client, progress_bars():

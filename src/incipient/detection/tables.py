@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from gzip import GzipFile
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,6 +13,7 @@ import pyarrow.parquet
 
 from incipient._atomic import write_atomically
 from incipient._types import PathLike
+from incipient._urls import as_path
 from incipient.detection.events.event import Event
 from incipient.detection.result import Result
 from incipient.errors import import_extra
@@ -61,7 +61,7 @@ class ScoresWriter:
     def to(cls, path: PathLike) -> Iterator["ScoresWriter"]:
         """The file takes its name when the block ends without an error."""
         with write_atomically(path) as stream:
-            writer = cls(stream, Path(path).name.lower())
+            writer = cls(stream, as_path(path).name.lower())
             try:
                 yield writer
                 writer.finish()

@@ -20,7 +20,7 @@ __all__: list[str] = []
 
 # Jobs sent ahead of the one awaited, for each thread: enough that none is idle.
 _AHEAD, _AHEAD_IF_BULKY = 64, 2
-_CONNECT_SECONDS, _POLL_SECONDS = 10, 1.0
+_CONNECT_SECONDS, _POLL_SECONDS = 4, 1.0
 
 
 def _distributed() -> Any:

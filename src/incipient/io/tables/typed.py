@@ -98,7 +98,7 @@ class NumpyTable(Table):
                 if math.prod(shape) * dtype.itemsize > file.size - raw.tell():
                     raise ValueError("it is cut off")
                 order: Any = "F" if by_column else "C"
-                if not file.path.is_file() or not math.prod(shape):
+                if not file.on_disk or not math.prod(shape):
                     return np.ndarray(shape, dtype, raw.read(), order=order)
                 return np.asarray(np.memmap(file.path, dtype, "r", raw.tell(), shape, order))
         except Exception as error:  # NumPy lets through whatever a damaged header raises
@@ -162,7 +162,7 @@ class ParquetTable(Table):
             schema, metadata = parquet.schema_arrow, parquet.metadata
             check_width(self.source, len(schema))
             sizes = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
-            groups = range(len(sizes))
+            self.group_rows, groups = tuple(sizes), range(len(sizes))
             self._groups = list(
                 groups if row_groups is None else groups[row_groups.start : row_groups.stop]
             )
@@ -183,8 +183,7 @@ class ParquetTable(Table):
         import pyarrow.parquet as pq
 
         try:
-            on_disk = self._file.path.is_file()
-            with pa.OSFile(str(self._file.path)) if on_disk else self._file.raw() as raw:
+            with pa.OSFile(str(self._file.path)) if self._file.on_disk else self._file.raw() as raw:
                 yield pq.ParquetFile(raw, buffer_size=1 << 16, pre_buffer=False)
         except (InputError, MemoryError):
             raise

@@ -70,6 +70,10 @@ class Source:
                 raise too_large(f"{self.path} holds", self.options.size_limit())
         return held.getvalue()
 
+    @property
+    def on_disk(self) -> bool:
+        return isinstance(self.path, Path) and self.path.is_file()
+
     def raw(self) -> IO[bytes]:
         return self.path.open("rb") if self._piped is None else io.BytesIO(self._piped)
 
