@@ -7,12 +7,15 @@ CXX_FILES := $(shell find csrc -name '*.cpp' -o -name '*.hpp')
 PYTEST := -m pytest -q
 SERIAL_BLAS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test slow lint format fuzz asan tsan valgrind packages oldest clean
+.PHONY: demo docs test slow lint format fuzz asan tsan valgrind packages oldest clean
 # Several targets install into the one environment.
 .NOTPARALLEL:
 
 demo: $(VENV)/with-plot
 	$(BIN)/incipient demo --out incipient-demo
+
+docs: $(VENV)/with-docs
+	$(BIN)/mkdocs build
 
 test: $(VENV)/with-test
 	$(SERIAL_BLAS) $(BIN)/python $(PYTEST) -n auto -m "not slow" $(TESTS)

@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These need a server, which the tests of the integrations provide.
 NEEDS_A_SERVER = "Client("
+# test_tutorial.py runs these, after their commands.
+WALKTHROUGHS = ("tutorial.md", "example.md")
 
 
 def text(page):
@@ -62,7 +64,9 @@ def context(telemetry, tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::incipient.InputWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if examples(page) and page.name not in WALKTHROUGHS],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, context):
     for code in examples(page):

@@ -46,6 +46,7 @@ def test_the_shared_methods_pass_the_estimator_checks():
     assert not failures(inc.LimitCheck(window=1))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("method", [*_registry.DETECTORS, "ensemble"])
 def test_every_detector_passes_the_checks_that_give_it_enough_history(method):

@@ -46,7 +46,7 @@ def say_fleet(summaries: Mapping[str, Summary]) -> None:
 
 
 def say_touched(touched: dict[str, int]) -> None:
-    if touched:
+    if any(touched.values()):
         say("Values touched: " + ", ".join(f"{count:,} {step}" for step, count in touched.items()))
 
 

@@ -26,7 +26,10 @@ _MOST_NAMED = 8
 
 
 def warn_of_suspects(telemetry: Telemetry, counters: bool = True) -> None:
-    """Warn, once, of the channels that look like a label, an identifier, a counter or a clock."""
+    """Warn, once, of the channels that look like a label, an identifier, a counter or a clock.
+
+    `counters` is false for a detector that knows how to watch the last two.
+    """
     rows = np.arange(min(len(telemetry), 3 * _PIECE))
     if len(telemetry) > len(rows):
         rows += rows // _PIECE * ((len(telemetry) - len(rows)) // 2)
@@ -42,7 +45,7 @@ def warn_of_suspects(telemetry: Telemetry, counters: bool = True) -> None:
                 None if time is None else time[present],
                 enumerated=name in sample.labels,
             )
-        if kind and (counters or kind != "a counter"):
+        if kind and (counters or kind not in ("a counter", "a clock")):
             found.append(f"{name!r} looks like {kind}")
     if found:
         more = f" (and {len(found) - _MOST_NAMED} more)" if len(found) > _MOST_NAMED else ""

@@ -304,6 +304,8 @@ def test_two_commands_lead_from_the_archive_to_events(
     """On the way the model is replaced, while an event is open."""
     model, rows = tmp_path / "model", simulated(start, 1600, [("ibat", 200, 600, 50)])
     fit = "yamcs", "fit", "--start", RANGE[0].isoformat(), "--parameters", ",".join(PARAMETERS)
+    typed = cli(*fit, "--stop", RANGE[1].isoformat(), "--channel-type", "vbat=empty", "-o", model)
+    assert typed.status == 0 and inc.load(model).channel_types_["/SAT/vbat"] == "empty"
     done = cli(*fit, "--stop", RANGE[1].isoformat(), "-o", model)
     assert done.status == 0 and inc.load(model).channels_ == history.channels
     flags = "--source", source, "--score-parameter", "score", "--heartbeat-parameter", "heartbeat"

@@ -59,8 +59,17 @@ def command(
             names = {"parameters": parameters, "space_systems": space_system, "ignore": ignore}
             history = read_archive(client, instance, start, stop, **names)
         warn_of_suspects(history, counters=method != "auto")
+        if types := settings["channel_types"]:
+            full = {_qualified(name, history.channels): kind for name, kind in types.items()}
+            detector.set_params(channel_types=full)
         detector.fit(history)
     fit.save_and_describe(detector, output)
+
+
+def _qualified(name: str, channels: list[str]) -> str:
+    """The one channel whose name ends so. Any other name is left for `fit` to refuse."""
+    matches = [channel for channel in channels if channel.endswith(f"/{name}")]
+    return matches[0] if len(matches) == 1 else name
 
 
 command.params += fit.DETECTOR_FLAGS

@@ -10,14 +10,14 @@ from incipient.detection.events.tracker import Tracker
 
 @dataclass(frozen=True)
 class Notice:
-    """Word that an event has opened, or has closed.
+    """Word that an event has opened, has grown worse, or has closed.
 
     Attributes
     ----------
     id : str
         It is the same for all notices of an event, and whenever the feed is replayed.
     state : str
-        "open" or "closed".
+        "open", "escalated" or "closed".
     event : Event
         As far as it is known. It is final once closed.
     """
