@@ -9,14 +9,13 @@ from incipient import _progress
 from incipient._ahead import ahead
 from incipient.archives.merging import Chunks, in_order
 from incipient.archives.parts import Part, reread_part, score_part
-from incipient.archives.sources import Log, Rows, Source
+from incipient.archives.sources import Log, Source
 from incipient.detection.model import Model
 from incipient.detection.result import Result
 from incipient.detection.scoring.stream import Stream
 from incipient.integrations.runners import Runner
 
-# With the rows of each, where this process has read them.
-Pieces = Generator[tuple[Result, Rows | None], None, None]
+Pieces = Generator[Result, None, None]
 
 
 def streamed(model: Model, sources: list[Source], threads: int, log: Log) -> Pieces:
@@ -32,7 +31,7 @@ def streamed(model: Model, sources: list[Source], threads: int, log: Log) -> Pie
         with closing(chunks), closing(ahead(chunks) if threads > 1 else chunks) as coming:
             for rows in coming:
                 result, stream = stream.push(model, *rows, threads)
-                yield result, rows
+                yield result
 
 
 def stitched(model: Model, parts: list[Part], runner: Runner, log: Log) -> Pieces:
@@ -42,10 +41,10 @@ def stitched(model: Model, parts: list[Part], runner: Runner, log: Log) -> Piece
         log.absorb(scored.log)
         if scored.head.size:
             result, stream = stream.push(model, *scored.head)
-            yield result, None
+            yield result
         if scored.rest is not None:
             result, stream = scored.rest
-            yield result, None
+            yield result
 
 
 def reread_here(

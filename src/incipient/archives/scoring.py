@@ -202,7 +202,7 @@ class Job:
             scores = None
             if scores_path is not None:
                 scores = drafts.enter_context(ScoresWriter.to(scores_path))
-            for result, _ in pieces:
+            for result in pieces:
                 events += tracker.feed(result)
                 windows += len(result)
                 intervals += filter(None, [result._interval])

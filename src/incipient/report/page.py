@@ -194,7 +194,7 @@ def _model(description: str, digest: Digest) -> str:
         lines[_MOST_MODEL_LINES:] = [
             f"… and {counted(len(lines) - _MOST_MODEL_LINES, 'more line')}"
         ]
-    if digest.touched:
-        counts = ", ".join(f"{count:,} {step}" for step, count in digest.touched.items())
+    if touched := +digest.touched:
+        counts = ", ".join(f"{count:,} {step}" for step, count in touched.items())
         lines.append(f"Values touched before scoring: {counts}")
     return _fold("The model", f"<p>{'<br>'.join(escape(shown(line, 600)) for line in lines)}</p>")
