@@ -36,6 +36,13 @@ def test_every_public_name_loads_is_typed_and_is_in_the_reference():
         assert re.search(rf"`{name}\b", reference), name
 
 
+def test_every_public_class_and_function_has_an_example():
+    for package in (inc, inc.evaluation, inc.report, inc.segments, inc.simulate):
+        for name in package.__all__:
+            thing = getattr(package, name)
+            assert not callable(thing) or ">>> " in thing.__doc__, name
+
+
 def test_an_unknown_name_is_an_attribute_error():
     with pytest.raises(AttributeError, match="Oracle"):
         _ = inc.Oracle

@@ -11,11 +11,30 @@ from types import FrameType, ModuleType
 
 
 class InputError(ValueError):
-    """Data, a file or a setting that cannot be used. The message names the cause."""
+    """Data, a file or a setting that cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> import incipient as inc
+    >>> inc.Telemetry([[7.4, 9.0]], channels=["vbat"])
+    Traceback (most recent call last):
+    incipient.errors.InputError: 1 channel names were given for 2 columns
+    """
 
 
 class InputWarning(UserWarning):
-    """The work went on, but something about the data or the settings deserves a look."""
+    """The work went on, but something about the data or the settings deserves a look.
+
+    Examples
+    --------
+    A script can make every such warning stop it:
+
+    >>> import incipient as inc
+    >>> with warnings.catch_warnings(action="error", category=InputWarning):
+    ...     inc.DecomposedKL(window=100).fit(inc.simulate.small_satellite(orbits=1))
+    Traceback (most recent call last):
+    incipient.errors.InputWarning: ...
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)

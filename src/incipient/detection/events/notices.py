@@ -20,6 +20,16 @@ class Notice:
         "open", "escalated" or "closed".
     event : Event
         As far as it is known. It is final once closed.
+
+    Examples
+    --------
+    >>> import numpy as np, incipient as inc
+    >>> history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    >>> day[1000:1100, 1] += 8
+    >>> monitor = inc.AutoDetector().fit(history).monitor()
+    >>> _ = monitor.push(day)
+    >>> [(notice.state, notice.event.channels) for notice in monitor.notices]
+    [('open', ['1']), ('closed', ['1'])]
     """
 
     id: str
