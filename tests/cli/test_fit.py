@@ -158,3 +158,13 @@ def test_a_dash_is_standard_input(tmp_path):
     command = [sys.executable, "-m", "incipient", "fit", "-", "-o", tmp_path / "m"]
     done = subprocess.run(command, input=b"a,b\n1,2\n3,x\n5,6\n", capture_output=True)
     assert done.stderr.startswith(b"error: /dev/stdin, line 3, column 2")
+
+
+def test_a_clock_is_warned_of_only_if_the_method_cannot_watch_it(cli, tmp_path):
+    noise = np.random.default_rng(0).normal(size=600)
+    rows = "".join(f"{1000 + 10 * i},{x}\n" for i, x in enumerate(noise))
+    (tmp_path / "a.csv").write_text("uptime,vbat\n" + rows)
+    fit = "fit", tmp_path / "a.csv", "--time-column", "none", "-o", tmp_path / "model"
+    assert "looks like a clock" in cli(*fit, "--method", "limits").err
+    done = cli(*fit)
+    assert done.status == 0 and "looks like" not in done.err and "Counters: 'uptime'" in done.out
