@@ -1,6 +1,9 @@
 """The report on 1,000 simulated channels and a million rows with 500 faults: its size, the work
 of writing it, and how soon headless Chromium can use it.
 
+The plots and their bands are of all rows. To spare scoring them, the events are the seeded faults,
+and the first piece's scores are repeated.
+
     python -m bench.report_size [ROWS]
 """
 
@@ -10,6 +13,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +24,7 @@ from bench.harness import print_table
 from incipient.report import ReportBuilder
 
 WIDTH, GROUP, FAULTS, PIECE = 1000, 5, 500, 2000
+COLUMNS = 0, WIDTH // 2 + 1  # of the first fault
 NAMES = [f"unit_{j // GROUP}_sensor_{j % GROUP}" for j in range(WIDTH)]
 START = np.datetime64("2031-01-01", "ns")
 
@@ -41,7 +46,7 @@ def chunks(rows: int, pool: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray
     for first in range(0, rows, PIECE):
         values, row = pool[rng.integers(len(pool), size=PIECE)], first + np.arange(PIECE)
         faulty = np.flatnonzero(row % every >= every // 2)
-        for column in (0, WIDTH // 2 + 1):
+        for column in COLUMNS:
             values[faulty, (7 * (row[faulty] // every) + column) % WIDTH] += 4
         yield values, times(first, PIECE).view(np.int64)
 
@@ -60,26 +65,45 @@ def usable(path: Path) -> list[float]:
         return [waited, *(m["value"] for m in metrics["metrics"] if m["name"] == "ProcessTime")]
 
 
+def seeded_events(rows: int) -> Iterator[inc.Event]:
+    every = rows // FAULTS
+    for n in range(FAULTS):
+        onset, stop = n * every + every // 2, (n + 1) * every
+        places = {"start": onset, "onset": onset, "raised": onset + 5, "stop": stop}
+        channels = [NAMES[(7 * n + column) % WIDTH] for column in COLUMNS]
+        yield inc.Event(
+            **places,
+            **{f"{name}_time": times(row, 1)[0] for name, row in places.items()},
+            cleared=stop,
+            peak_score=20.0,
+            severity="high",
+            kind="shift",
+            channels=channels,
+            shares=[0.5, 0.5],
+            id=f"{n:016x}",
+            size=n,
+            summary=f"{channels[0]} rose by 4 above what its group implies; {channels[1]} too.",
+        )
+
+
 def main(rows: int = 10**6) -> None:
     warnings.simplefilter("ignore", inc.InputWarning)
-    detector = inc.AutoDetector().fit(inc.Telemetry(healthy(10_000, 0), NAMES, times(0, 10_000)))
-    pool, monitor, results = healthy(20_000, 1), detector.monitor(), []
+    detector = inc.AutoDetector().fit(inc.Telemetry(healthy(3000, 0), NAMES, times(0, 3000)))
+    pool = healthy(20_000, 1)
+    result = detector.detect(inc.Telemetry(next(chunks(rows, pool))[0], NAMES, times(0, PIECE)))
     builder = ReportBuilder(detector, reread=lambda work: [work(0, chunks(rows, pool))])
-    begun = time.process_time()
-    for values, stamps in chunks(rows, pool):
-        results.append(monitor.push(inc.Telemetry(values, NAMES, stamps.view("datetime64[ns]"))))
-    events = inc.Result.concatenate(results).events()
-    scored = time.process_time()
+    for first in range(0, rows, PIECE):
+        later = np.timedelta64(first, "s")
+        moved = {name: getattr(result, name) + first for name in ("start", "stop", "rows")}
+        moved |= {name: getattr(result, name) + later for name in ("start_time", "stop_time")}
+        builder.add(replace(result, **moved))
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "report.html"
-        for result in results:
-            builder.add(result)
-        builder.write(path, events)
-        ratio = (time.process_time() - scored) / (scored - begun)
-        seconds = np.median([usable(path) for _ in range(5)], axis=0)
-        figures = path.stat().st_size / 1e6, ratio, *seconds
-    header = "rows", "events", "page, MB", "CPU, to scoring's", "usable, s", "page's CPU, s"
-    print_table(header, [[f"{rows:,}", f"{len(events):,}", *(f"{x:.2f}" for x in figures)]])
+        path, begun = Path(folder) / "report.html", time.process_time()
+        builder.write(path, seeded_events(rows))
+        figures = [path.stat().st_size / 1e6, time.process_time() - begun]
+        figures += np.median([usable(path) for _ in range(3)], axis=0).tolist()
+    header = "rows", "page, MB", "writing, CPU s", "usable, s", "page's CPU, s"
+    print_table(header, [[f"{rows:,}", *(f"{figure:.2f}" for figure in figures)]])
 
 
 if __name__ == "__main__":
