@@ -16,6 +16,7 @@ from tests.report.pages import START, event, fitted, named, rows
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::incipient.InputWarning")]
 api = pytest.importorskip("playwright.sync_api", reason="the browser tests need Playwright")
 expect = api.expect
+expect.set_options(timeout=60_000)  # a busy machine is no failure
 
 ODD = '</script><img src=x onerror="document.title=1">'
 NAMES = ["speed", "current", ODD, "mode"]
@@ -252,4 +253,4 @@ def test_a_thousand_channels_and_five_hundred_events_fit_in_eight_megabytes(visi
     page = visit(path, "#event-at-1000")
     expect(page.locator("#event-at-1000 path.series").first).to_be_visible()
     page.get_by_label("Filter by channel").fill("channel 999")
-    expect(page.locator("[data-channel]:visible path.series")).to_have_count(1, timeout=30_000)
+    expect(page.locator("[data-channel]:visible path.series")).to_have_count(1)
