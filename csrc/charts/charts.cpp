@@ -167,7 +167,8 @@ class Judge {
     const Vec off = abs((reach[1] - reach[0]) / 2 - mean_[1][kLevel20]);
     for (int d = 0; d < 2; ++d) {
       const Vec room = max(max(2 * (reach[0] + reach[1]), 0.15 * off), limit(d, kJump20));
-      further_[d] = {reach[d], outside && b >= kGuard + kSettled ? 1 / room : splat(kNone)};
+      const Mask known = reach[d] > kLowest && b >= kGuard + kSettled;
+      further_[d] = {reach[d], outside && known ? 1 / room : splat(kNone)};
     }
   }
 
@@ -209,6 +210,7 @@ class Judge {
         noisy |= d && is_spread(s) && s != kSpread80 && (size > 0 || step > 1);
         // A stuck value explains whatever else is seen, and news is told before the old.
         double rank = step > 1 ? step * 1e101 : size > 1 ? size : std::max(size, joint) * 1e-101;
+        if (s == kShape20) rank = std::max(size, step) > 1 ? 1 : 0;  // as any change upsets it
         if (s == kRun && std::max(size, step) > 1) rank = 1e300;
         if (rank <= best) continue;
         best = rank, lead = s, side = d;

@@ -112,15 +112,17 @@ class Statistics {
       Vec& jump = slow(block, kJump20) = splat(kNone);
       Vec& spread = slow(block, kSpread80) = splat(kNone);
       if (b < 4) continue;
-      Vec sum{}, variance{};
+      // The most varied block is left out, so that one spike is no change of spread.
+      Vec sum{}, variance{}, most{};
       for (Index i = b - 3; i <= b; ++i) sum += blocks_[i].mean;
       for (Index i = b - 3; i <= b; ++i) {
         const Vec apart = blocks_[i].mean - sum / 4;
-        variance += blocks_[i].variance + apart * apart;
+        const Vec own = blocks_[i].variance + apart * apart;
+        variance += min(own, most) + (own - own), most = max(own, most);
       }
       Mask earlier{};
       for (Index i = b - 4; i < b; ++i) earlier |= blocks_[i].far;
-      spread = earlier | block.far ? splat(kNone) : sqrt(variance / 4);
+      spread = earlier | block.far ? splat(kNone) : sqrt(variance / 3);
       const Index* skip = std::upper_bound(series_.skips.data, skips_end(), begin_ + stop - 100);
       if (skip == skips_end() || *skip >= begin_ + stop) {
         jump = earlier ? splat(kNone) : mean - (sum - mean + blocks_[b - 4].mean) / 4;

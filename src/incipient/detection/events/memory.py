@@ -65,6 +65,11 @@ class Footprint:
                 ):
                     return None
                 continue
+            beyond = (
+                part.levels and abs(part.levels[-1]) > 1.5 * abs(known.deviation) + known.spread
+            )
+            if lasting and beyond and known.finding in SIGNED:
+                return None  # a further step of the same size
             ours, theirs = known.size, reading.size
             if known.finding in SIGNED and known.deviation:
                 theirs = ours * abs(reading.deviation / known.deviation)

@@ -11,6 +11,7 @@ SIGNED = (Finding.SHIFT, Finding.SPIKE, Finding.DRIFT, Finding.RATE, Finding.MOV
 _OF_LEVEL = (Finding.SHIFT, Finding.SPIKE, Finding.RATE)
 _UNMEASURED = (Finding.STUCK, Finding.STALL, Finding.QUIETER, Finding.MISSING)
 _OF_SPREAD = (Finding.NOISIER, Finding.RELATION, Finding.SHAPE)
+_ECHO_ROWS = 100
 # A level drifts if, after its first rows, it sets so many records that are each this much higher.
 _SETTLING_ROWS, _RECORD, _RECORDS_OF_DRIFT = 40, 1.2, 3
 
@@ -80,6 +81,7 @@ class Part:
     first: int
     last: int = 0
     last_step: int = 0
+    last_spike: int = 0
     strength: float = 0.0  # the furthest beyond a limit, where no other channel explained it
     share: float = 0.0  # summed over the members' alarms
     votes: dict[int, int] = field(default_factory=dict)  # by finding
@@ -96,6 +98,7 @@ class Part:
 
     def __post_init__(self) -> None:
         expect(self.votes.keys() == self.readings.keys(), "every finding has its reading")
+        expect(not self.last_spike or Finding.SPIKE in self.votes, "a spike has its reading")
 
     def copy(self) -> "Part":
         return replace(self, votes=self.votes.copy(), readings=self.readings.copy())
@@ -115,6 +118,14 @@ class Part:
             and abs(before) > 2 * abs(note.level) + note.spread
         ):
             return  # the way back is no part of what happened
+        if finding == Finding.SPIKE:
+            self.last_spike = stop
+        elif (
+            self.last_spike
+            and stop - self.last_spike <= _ECHO_ROWS
+            and 2 * size < self.readings[Finding.SPIKE].size
+        ):
+            return  # longer statistics still hold the spike
         self.votes[finding] = self.votes.get(finding, 0) + 1
         if (
             finding not in self.readings

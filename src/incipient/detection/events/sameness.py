@@ -23,7 +23,8 @@ def is_recovery(part: Part, note: Departure, window: Window) -> bool:
         return False  # this series has never been nominal, so to its operator any change is news
     known = part.reading
     if known.finding in _STILL:
-        return note.finding not in _STILL and window.start - part.last <= TOGETHER and note.size < 5
+        resumes = note.finding in SIGNED or note.size < 5
+        return note.finding not in _STILL and window.start - part.last <= TOGETHER and resumes
     if note.finding in (Finding.SHIFT, Finding.RATE) and known.finding in SIGNED:
         back = (note.value - note.usual) * known.deviation < 0
         return back and (
@@ -31,6 +32,20 @@ def is_recovery(part: Part, note: Departure, window: Window) -> bool:
             or note.level * known.deviation > -0.5 * known.deviation * known.deviation
         )
     return known.finding not in SIGNED and note.size <= 1 and note.finding == Finding.QUIETER
+
+
+def is_further_step(part: Part, note: Departure) -> bool:
+    """A clear change in a channel that is already out of line, and not just more of the same."""
+    if is_new_value(part, note) or is_other_fault(part, note):
+        return True
+    if note.step <= 1 or not part.votes:
+        return False
+    known = part.reading
+    if known.finding in SIGNED:
+        return note.finding != Finding.SHAPE
+    if note.finding in part.readings and note.finding not in SIGNED:
+        return note.finding not in _STILL and note.value > 2 * part.readings[note.finding].value
+    return note.step > (1.5 if known.finding in (Finding.NOISIER, Finding.QUIETER) else 3)
 
 
 def has_crossed(part: Part, note: Departure, window: Window) -> bool:

@@ -13,8 +13,7 @@ from incipient.detection.events.sameness import (
     REST,
     TOGETHER,
     has_crossed,
-    is_new_value,
-    is_other_fault,
+    is_further_step,
     is_recovery,
     is_repeat,
 )
@@ -54,20 +53,23 @@ class Step:
 
     def follow_charts(self, notes: list[Departure]) -> None:
         tracker, window = self.tracker, self.window
-        strengths = {}
+        by_channel = {note.channel: note for note in notes}
         for note in sorted(notes, key=lambda note: (note.cause >= 0, -note.strength)):
             if note.size <= 1 or tracker.charted.get(note.channel, -1) < window.start:
                 tracker.creeping[note.channel] = window.stop
             tracker.charted[note.channel] = window.stop
-            cause, strengths[note.channel] = self.homes.get(note.cause), note.strength
-            if cause is not None and cause.parts[note.cause].last_step < window.start - TOGETHER:
-                # An old departure explains only what is weaker, and no step.
-                known = self._active(note.channel) or strengths[note.cause] > note.strength / 3
-                cause = cause if known and note.step <= 1 else None
-            if cause is None:
-                self._lead(note)
+            home = self.homes.get(note.cause)
+            if home is not None and self._explains(by_channel[note.cause], home, note):
+                self._add(self._active(note.channel) or home, note, leads=False)
             else:
-                self._add(self._active(note.channel) or cause, note, leads=False)
+                self._lead(note)
+
+    def _explains(self, cause: Departure, home: OpenEvent, note: Departure) -> bool:
+        """An old departure explains only what is not far stronger, and no step but its own."""
+        if home.parts[cause.channel].last_step >= self.window.start - TOGETHER:
+            return True
+        known = self._active(note.channel) is not None or 3 * cause.strength > note.strength
+        return known and note.step <= max(1, 1.6 * cause.step)
 
     def follow_members(self, notes: list[Departure], alarm: bool, held: bool) -> None:
         """Only some of a member's alarms name their channels. The others carry on from those."""
@@ -191,6 +193,8 @@ class Step:
         if event is not None:
             part = event.parts[channel]
             rested = window.stop - part.last_step >= REST and not self._is_beginning(event)
+            if note.finding == Finding.SHAPE and part.reading.finding in SIGNED:
+                return None  # its last cycles were out of line, so they are no guide
             if has_crossed(part, note, window):
                 part.last = min(part.last, window.start - 1)
                 self._join_or_begin(note).parts[channel].crossed = True
@@ -208,10 +212,7 @@ class Step:
                     del event.parts[channel]
                     event.followed = [c for c in event.followed if c != channel]
             elif part.last >= window.start:
-                if not (
-                    rested
-                    and (note.step > 1 or is_new_value(part, note) or is_other_fault(part, note))
-                ):
+                if not (rested and is_further_step(part, note)):
                     return self._carry_on(note)
                 self._carry_on(note, update=False)
                 fresh = self._join_or_begin(note)
@@ -257,14 +258,13 @@ class Step:
         """A member knows no recent past, so a further step is told from the event's own."""
         event = self._active(note.channel)
         levels = event.parts[note.channel].levels if event else []
-        if len(levels) < 4 or note.finding != Finding.SHIFT or not note.spread > 0:
+        if len(levels) < 5 or note.finding != Finding.SHIFT or not note.spread > 0:
             return note
-        least = max(note.spread, 0.15 * abs(levels[0]), 4 * abs(levels[1] - levels[0]))
-        if abs(note.level - levels[1]) <= least:
+        before = levels[-5:-2]  # the last two windows may hold part of the step
+        least = max(note.spread, 0.25 * abs(before[-1]), 4 * (max(before) - min(before)))
+        if abs(step := note.level - before[-1]) <= least:
             return note
-        return note._replace(
-            step=2.0, usual=note.value - (note.level - levels[1]), basis=Basis.RECENT
-        )
+        return note._replace(step=2.0, usual=note.value - step, basis=Basis.RECENT)
 
     def _join_or_begin(self, note: Departure) -> OpenEvent:
         young = (
@@ -317,13 +317,12 @@ class Step:
         part = event.parts.get(note.channel)
         if part is None:
             part = event.parts[note.channel] = Part(stop, last_step=stop)
-        if note.step > 1 or part.last < self.window.start or is_new_value(part, note):
+        if part.last < self.window.start or is_further_step(part, note):
             part.last_step = stop
         part.last = stop
-        part.levels = [
-            *part.levels[-(3 if note.share else 7) :],
-            note.value if note.finding == Finding.UNSEEN else note.level,
-        ]
+        if not note.share or note.size > 1:
+            latest = note.value if note.finding == Finding.UNSEEN else note.level
+            part.levels = [*part.levels[-(4 if note.share else 7) :], latest]
         part.add(note, stop, leads)
         self.homes[note.channel] = event
         if event.raised is None and (note.share or note.strength > 1):
@@ -337,16 +336,21 @@ class Step:
 
     def _owner(self, channel: int) -> OpenEvent | None:
         """The latest event that the channel has lately been part of."""
-        if (active := self._active(channel)) is not None:
+        active = self._active(channel)
+        if active is not None and active.parts[channel].strength > 1:
             return active
         for event in reversed(self.tracker.events):
             part = event.parts.get(channel)
-            if part is None or event.absence or not (part.strength or part.share):
+            if (
+                part is None
+                or event.absence
+                or not (part.strength > 1 or (part.share and not active))
+            ):
                 continue
             leads = part.share or event.ranked()[0][0] == channel
             if self.window.start < part.last + (event.patience if leads else self.rules.quiet):
                 return event
-        return None
+        return active
 
     def _active(self, channel: int) -> OpenEvent | None:
         for event in reversed(self.tracker.events):

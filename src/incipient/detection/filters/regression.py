@@ -32,14 +32,22 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
     scale = np.nanstd(sample, axis=0)
     sample /= np.where(scale > 0, scale, np.inf)
     filled = np.nan_to_num(sample)
-    products = filled.T @ filled
-    norms = np.sqrt(np.maximum(products.diagonal(), 1e-300))
-    correlation = products / np.outer(norms, norms)
+    present, correlation = np.ascontiguousarray(np.isfinite(sample).T), _correlation(filled)
+    lacking = ~present.all(axis=1)
     # With few rows, some of many candidates fit by chance.
     least_gain = max(_LEAST_GAIN, 4 * np.log(len(columns) + 1) / len(sample))
     relations = {}
     for target in np.flatnonzero(scale > 0).tolist():
-        chosen = _select(correlation, target, least_gain)
+        strength = np.abs(correlation[target])
+        candidates = np.argsort(-strength, kind="stable")[: _CANDIDATES + 1]
+        candidates = np.append(target, candidates[candidates != target])
+        among = correlation[np.ix_(candidates, candidates)]
+        # Missing values blur close relations, so rows with any are left out if they can be spared.
+        if lacking[candidates].any():
+            whole = present[candidates].all(axis=0)
+            if 2 * whole.sum() > len(whole):
+                among = _correlation(filled[np.ix_(whole, candidates)])
+        chosen = candidates[_select(among, least_gain)].tolist()
         both = sample[:, [target, *chosen]]
         both = both[np.isfinite(both).all(axis=1)]
         if not chosen or len(both) < max(20 * len(chosen), len(sample) // 4):
@@ -55,16 +63,22 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
     return relations
 
 
-def _select(correlation: Floats, target: int, least_gain: float) -> list[int]:
-    strength = np.abs(correlation[target])
-    candidates = np.argsort(-strength, kind="stable")[: _CANDIDATES + 1]
-    candidates = np.append(target, candidates[strength[candidates] < _COPY])
-    left, chosen = correlation[np.ix_(candidates, candidates)], list[int]()
-    while len(chosen) < MOST_PREDICTORS and len(candidates) > 1 and left[0, 0] > _RIDGE:
-        gains = left[0, 1:] ** 2 / (left.diagonal()[1:] + _RIDGE)
-        best = 1 + int(np.round(gains / left[0, 0], 9).argmax())
-        if gains[best - 1] < least_gain * left[0, 0]:
+def _correlation(rows: Floats) -> Floats:
+    rows = rows - rows.mean(axis=0)
+    products = rows.T @ rows
+    norms = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+    return np.asarray(products / np.outer(norms, norms))
+
+
+def _select(left: Floats, least_gain: float) -> list[int]:
+    """The predictors of the first channel of a correlation matrix."""
+    usable, chosen = np.abs(left[0]) < _COPY, list[int]()
+    usable[0] = False
+    while len(chosen) < MOST_PREDICTORS and left[0, 0] > _RIDGE:
+        gains = usable * left[0] ** 2 / (left.diagonal() + _RIDGE) / left[0, 0]
+        best = int(np.round(gains, 9).argmax())
+        if gains[best] < least_gain:
             break
-        chosen.append(int(candidates[best]))
+        chosen.append(best)
         left = left - np.outer(left[best], left[best]) / left[best, best]
     return chosen

@@ -44,9 +44,12 @@ class StepResponses:
 
     @classmethod
     def learn_helpful(
-        cls, rows: Floats, columns: Ints, commands: Floats, breaks: Ints
+        cls, rows: Floats, columns: Ints, commands: Floats, sources: Ints, breaks: Ints
     ) -> "StepResponses | None":
-        """For those of `columns` whose variance the commands largely explain."""
+        """For those of `columns` whose variance the commands largely explain.
+
+        Commands with the same entry in `sources` are values of one state, and are tried together.
+        """
         skipped = max(len(rows) - _MOST_ROWS, 0)
         rows, commands, breaks = (
             rows[skipped:],
@@ -58,6 +61,7 @@ class StepResponses:
         for j, alike in zip(columns.tolist(), likeness, strict=True):
             likely = np.argsort(-alike, kind="stable")[: _MOST_COMMANDS + 2]
             likely = likely[alike[likely] > _LEAST_CORRELATION]
+            likely = np.flatnonzero(np.isin(sources, sources[likely]))
             own = answers(rows[:, j], commands[:, likely]) if likely.size else []
             if trial := cls._of([(0, int(likely[c]), response) for c, response in own]):
                 left = trial.apply(rows[:, [j]], commands, breaks)

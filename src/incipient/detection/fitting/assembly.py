@@ -91,7 +91,7 @@ def fit_model(
     rules = replace(rules, patience=min(_WINDOWS_OF_PATIENCE * rows_of(window), _QUIET))
     if charts:
         # A condition may come back once an orbit.
-        period = max(int(each.series.period.max(initial=0)) for each in charts)
+        period = max(fit.period for fit in fits)
         quiet = max(_QUIET, rows_of(window), period)
         echo = max((probe.window_rows + probe.lookback for probe in probes), default=0)
         rules = replace(rules, quiet=quiet, patience=quiet, margin=_MEMBER_MARGIN, echo=echo)

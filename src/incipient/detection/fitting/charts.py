@@ -46,9 +46,9 @@ class ChartFit:
             self._inputs, self.view = learn_inputs(history, threads)
             self._screen(own_series(history, self.view))
             advance(1)
-            self._series = all_series(history, self._inputs, self.view)
+            self._series, self.period = all_series(history, self._inputs, self.view)
             if self._screen(self._series.take(self._series.residual)):
-                self._series = all_series(history, self._inputs, self.view)
+                self._series, self.period = all_series(history, self._inputs, self.view)
             advance(1)
             batches = block_extremes(self._series, self.view, threads)
             extremes = limit.Extremes.join([limit.Extremes.of(blocks) for _, blocks in batches])

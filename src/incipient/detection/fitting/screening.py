@@ -1,5 +1,7 @@
 """Finding what a history should not teach: old faults, and stretches of garbage."""
 
+import math
+
 import numpy as np
 
 from incipient._tune import P
@@ -11,12 +13,12 @@ _MOST_EPISODES = P("episodes", 4)
 # Blocks this close belong to one episode.
 _NEAR = 3
 _FEWEST_BLOCKS = 40
-# Distances are in widths of the range that nearly all blocks keep to. The other blocks of a tidy
-# series stay this close to that range, so that an episode which does not is out of character.
-_TIDY = P("tidy", 0.4)
-# How far out an episode stands: of the 20-row level in a series of plain noise, in any other tidy
-# series, and in multiples of the furthest other block in an untidy one.
-_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.45, P("intidy", 1.5), P("untidy", 30)
+# Distances are in widths of the range that nearly all blocks keep to. In a tidy series the others
+# go little further than normal noise would, so an episode that does is out of character.
+_TIDY = 0.1
+# How far out an episode stands: beyond that reach, for the 20-row level of plain noise; in any other
+# tidy series; and in multiples of the furthest other block in an untidy one.
+_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.2, P("intidy", 1.5), P("untidy", 30)
 
 
 def anomalous_blocks(
@@ -32,12 +34,14 @@ def anomalous_blocks(
     }
     distances[limit.RUN] /= 4  # the lengths of runs have a long tail
     furthest = np.max(list(distances.values()), axis=0)
-    if furthest.max() <= _IN_NOISE:
+    edge = math.sqrt(2 * math.log(3 / most_share)) - 0.65  # in standard deviations
+    reach = (math.sqrt(2 * math.log(3 * count)) - edge) / (2 * edge)
+    if furthest.max() <= reach + _IN_NOISE:
         return marked, size, lead
     raised = furthest > 0.1
     attempts = [furthest > _IN_TIDY]
     if _is_noise(blocks, ~raised):
-        attempts.insert(0, attempts[0] | (distances[limit.LEVEL_20] > _IN_NOISE))
+        attempts.insert(0, attempts[0] | (distances[limit.LEVEL_20] > reach + _IN_NOISE))
     attempts.append(furthest > max(furthest.max() / _IN_UNTIDY, _IN_UNTIDY / 3))
     for core in attempts:
         out = _episodes(core, raised if core is not attempts[-1] else core)
@@ -50,7 +54,9 @@ def anomalous_blocks(
         ):
             continue
         rest = max(furthest[~out].max(), 0.1)
-        if (rest < _TIDY and core is not attempts[-1]) or furthest[core].max() > _IN_UNTIDY * rest:
+        if (rest < reach + _TIDY and core is not attempts[-1]) or furthest[
+            core
+        ].max() > _IN_UNTIDY * rest:
             lead = max(distances, key=lambda s: distances[s][out].sum())
             return out, float(furthest.max()), lead
     return marked, size, lead

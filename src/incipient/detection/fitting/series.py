@@ -88,8 +88,8 @@ def own_series(history: TypedHistory, view: View) -> Series:
     return Series(mean, own[:, None], 1 / scale[own, None], np.zeros_like(own), runs)
 
 
-def all_series(history: TypedHistory, inputs: Inputs, view: View) -> Series:
-    """The channels' own series with their periods, and then the residuals."""
+def all_series(history: TypedHistory, inputs: Inputs, view: View) -> tuple[Series, int]:
+    """The channels' own series and then the residuals; and the longest period of any."""
     own = own_series(history, view)
     watched = np.setdiff1d(history.of(MEASUREMENT, ANGLE), list(inputs.signals.rates))
     relations = find_relations(view.signals, np.intersect1d(watched, own.channel))
@@ -104,8 +104,10 @@ def all_series(history: TypedHistory, inputs: Inputs, view: View) -> Series:
     for s in np.flatnonzero(np.isin(own.channel, watched)).tolist():
         repeats, period = period_of(view.signals[-_PERIOD_SAMPLE:, own.channel[s]])
         periods[s] = period if repeats > _REPEATS and period <= _MOST_PERIOD else 0
+    # Related channels are a better guide to a channel's shape than its own last cycle is.
+    cycle, periods[np.isin(columns[:, 0], list(relations))] = int(periods.max(initial=0)), 0
     runs = np.append(own.run_column, np.full(len(relations), -1))
-    return Series(own.centre, columns, weights, periods, runs)
+    return Series(own.centre, columns, weights, periods, runs), cycle
 
 
 def block_extremes(series: Series, view: View, threads: int) -> Iterator[tuple[Series, Floats]]:
@@ -133,7 +135,9 @@ def _with_responses(
     """With the responses that help, and only the indicators that those need."""
     responses, used = None, np.zeros(0, np.int64)
     if inputs.indicator_column.size and watched.size:
-        responses = StepResponses.learn_helpful(signals, watched, inputs.indicators(rows), breaks)
+        responses = StepResponses.learn_helpful(
+            signals, watched, inputs.indicators(rows), inputs.indicator_column, breaks
+        )
     if responses is not None:
         used, command = np.unique(responses.command, return_inverse=True)
         responses = replace(responses, command=command)

@@ -76,7 +76,7 @@ def by_channel(table: np.ndarray, series: Series, smooth: Ints) -> np.ndarray:
     key = table["window"] * width + table["channel"]
     plain = (table["basis"] != Basis.RELATED) & (strength(table) > 1)
     # What a channel shows by itself says more than its level does.
-    telling = plain & ~np.isin(finding, (*_OF_LEVEL, Finding.RATE))
+    telling = plain & ~np.isin(finding, (*_OF_LEVEL, Finding.RATE, Finding.SHAPE))
     decisive = plain & np.isin(finding, (Finding.STUCK, Finding.RESTART, Finding.UNSEEN))
     order = np.lexsort((strength(table), telling, decisive, key))
     table, key, plain = table[order], key[order], plain[order]

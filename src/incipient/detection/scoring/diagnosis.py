@@ -19,6 +19,7 @@ _FROZEN_FACTOR, _FROZEN_ROWS = 2, 5
 _PLAIN_SHIFT = 3.0
 # A channel alone is out of line at this many of its standard deviations, or of standard errors.
 _FAR, _CERTAIN = 4.0, 7.0
+_MOST_PURSUED = 3
 
 
 @dataclass(frozen=True)
@@ -72,15 +73,40 @@ class Profile:
         ratio = np.sqrt(white.variance / self.variance)
         noise = np.where(white.size >= 8, ratio / (2 + 8 / np.sqrt(white.size + 1)), 0)
         noisier = (noise > shift) & (np.abs(level) < np.sqrt(own.variance) / 2)
+        size = np.clip(np.nan_to_num(np.fmax(shift, noise), nan=_FAR), 0, 1e30)
+        apart, bias = self._out_of_relation(level)
+        noisier &= (noise > 1) | (apart <= 1)
+        related = (apart > 1) & ~noisier
+        level = np.where(related, bias, level)
         return {
             "finding": np.where(noisier, Finding.NOISIER, Finding.SHIFT),
-            "size": np.clip(np.nan_to_num(np.fmax(shift, noise), nan=_FAR), 0, 1e30),
+            "size": np.where(related, np.maximum(apart, size), size),
             "level": level,
             "value": own.mean,
-            "usual": np.broadcast_to(self.plain.centre, level.shape),
-            "spread": np.broadcast_to(3 * sigma, level.shape),
+            "usual": own.mean - level,
+            "spread": 3 * np.where(related, 1 / self.plain.residuals.diagonal(), sigma),
             "noise": ratio * sigma,
         }
+
+    def _out_of_relation(self, level: Floats) -> tuple[Floats, Floats]:
+        """How far the few channels that best explain each window's mean are from what the others
+        imply: as a size, and in their units. They are found by matching pursuit."""
+        gain, each = self.plain.residuals.diagonal(), np.arange(len(level))
+        alike = self.plain.residuals / gain
+        left = project(np.nan_to_num(level), self.plain.residuals)
+        free, size, bias = np.ones_like(left), np.zeros_like(left), np.zeros_like(left)
+        taken: list[Floats] = []
+        for _ in range(min(_MOST_PURSUED, self.plain.width - 1)):
+            distance = np.where(free > 0.05, np.abs(left) / np.sqrt(free), 0)
+            best = np.nan_to_num(distance).argmax(axis=1)
+            room, far = free[each, best], distance[each, best]
+            size[each, best] = np.fmin(far / np.maximum(_FAR, _CERTAIN * self.stray[best]), 1e30)
+            bias[each, best] = left[each, best] / room / gain[best]
+            direction = alike[best] - sum(d * d[each, best][:, None] for d in taken)
+            taken.append(direction / np.sqrt(room)[:, None])
+            left = left - direction * (left[each, best] / room)[:, None]
+            free = free - taken[-1] ** 2
+        return np.where(np.isfinite(bias), size, 0), bias
 
     def diagnose(
         self, plain: Windows, filtered: Windows, shares: Floats, hint: str | None
