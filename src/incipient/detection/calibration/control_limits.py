@@ -27,7 +27,7 @@ BLOCK, STRETCHES, _LONG_STRETCH = 20, 32, 700
 # A statistic is used when the history is this many times its span.
 _FEWEST_SPANS = 8
 # A value may repeat this many times as long as it ever did, unless that was very long.
-_RUN_FACTOR, _RUN_ROWS, _LONGEST_NOMINAL_RUN = P("runx", 2.0), 5, 300
+_RUN_FACTOR, _RUN_ROWS, _LONGEST_NOMINAL_RUN = P("runx", 1.8), 5, 300
 LONGEST_RUN = 1500
 
 
@@ -139,7 +139,7 @@ def control_limits(history: Extremes, traits: Traits, stationary: Bools) -> Floa
     for shorter, longer in ((LEVELS[2:-1], LEVELS[3:]), (ROUGHNESS[:-1], ROUGHNESS[1:])):
         noise[longer] = np.fmax(noise[longer], np.fmin.accumulate(noise[shorter] * 0.4))
     scale = np.fmax(excess, np.fmax(0.4 * noise, 0.1 * traits.resolution / np.sqrt(spans)))
-    close = np.fmin((P("k0", 1.0) + np.log(20 * count)) * scale, np.fmax(width, 4 * noise))
+    close = np.fmin((P("k0", 1.5) + np.log(20 * count)) * scale, np.fmax(width, 4 * noise))
     # A long mean of noise follows a normal law, whose deviation is known better than its extreme.
     reach = extreme - np.stack([-history.mean, history.mean])
     normal = np.sqrt(2 * np.log(P("z", 400) * count)) * noise - reach
@@ -148,9 +148,19 @@ def control_limits(history: Extremes, traits: Traits, stationary: Bools) -> Floa
     restless = 1 - stationary[HIGH, LEVEL_20].mean() if count else 0.0
     slight = P("least", 0.12) + P("restless1", 1.5) * restless ** P("restpow", 4)
     close = np.fmax(close, slight * history.deviation[LEVEL_1] - reach)
-    widest = P("w0", 0.8) + P("w1", 0.1) * np.log(count)
+    widest = np.clip(P("w1", 0.3) * np.log(max(count, 1)), P("w0", 0.8), P("w2", 1.3))
     wide = np.clip(P("beta", 25) * excess, P("wmin", 0.15) * width, widest * width)
-    margin = np.where(stationary, close, wide * np.where(traits.residual, P("res", 1.5), 1))
+    wide[:, JUMP_1] = np.clip(P("jbeta", 8) * excess, 0.5 * width, widest * width)[:, JUMP_1]
+    margin = np.where(
+        stationary,
+        close,
+        wide
+        * np.where(
+            traits.residual,
+            np.where(np.arange(len(SPANS)) == LEVEL_20, P("res20", 0.8), P("res", 2))[:, None],
+            1,
+        ),
+    )
     unseen = P("wander", 3.0) * np.sqrt(traits.wander) * history.deviation[LEVEL_1]
     margin[:, LEVELS] += unseen
     margin[:, JUMP_20] += P("wj", 0.2) * unseen
@@ -162,7 +172,8 @@ def control_limits(history: Extremes, traits: Traits, stationary: Bools) -> Floa
     finest = 1 - dither * (1 - spans ** -P("dpow", 0.35))
     coarse = ~stationary | (history.deviation[LEVEL_1] < traits.resolution) | (spans == 1)
     margin = np.fmax(margin, 1.2 * traits.resolution * finest * coarse)
-    margin[HIGH, _SPREADS] = np.fmax(margin, ~stationary * P("spr", 0.5) * extreme)[HIGH, _SPREADS]
+    rougher = np.clip(P("beta", 25) * excess, 0.5 * extreme, P("spr", 2) * extreme)
+    margin[HIGH, _SPREADS] = np.fmax(margin, ~stationary * rougher)[HIGH, _SPREADS]
     lowest = -extreme[LOW, _SPREADS]
     quieter = np.where(stationary[LOW, _SPREADS], np.fmin(margin[LOW, _SPREADS], 0.7 * lowest), 0)
     quieter = np.where(quieter > 0, quieter, P("quiet0", 0.97) * lowest)
@@ -188,7 +199,7 @@ def control_limits(history: Extremes, traits: Traits, stationary: Bools) -> Floa
 
     unused = np.broadcast_to((history.rows < _FEWEST_SPANS * spans) & (spans > 5), margin.shape)
     unused = unused | (seen < 2)
-    long = (spans > P("longest", 40)) & ~stationary & ~(traits.counts | traits.switches)
+    long = (spans > P("longest", 20)) & ~stationary & ~(traits.counts | traits.switches)
     unused[LOW, [SHAPE_20, RUN]] = True
     tables[MARGIN][long] = np.nan
     tables[:, unused] = np.nan

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from incipient._records import UNSAVED
+from incipient._tune import P
 from incipient.detection.events.context import EventContext
 from incipient.detection.events.evidence import Basis, Finding
 from incipient.detection.events.open_event import SIGNED, Departure, OpenEvent, Part, Window
@@ -227,7 +228,9 @@ class Step:
             note.size > _CLEARLY_OUT
             and window.stop - tracker.reported.get(channel, -(1 << 62)) < RECENT_ROWS
         )
-        drifted = window.stop - tracker.creeping.get(channel, window.stop) >= _DRIFT_ROWS
+        drifted = window.stop - tracker.creeping.get(channel, window.stop) >= _DRIFT_ROWS * max(
+            note.doubt, 1
+        )
         if is_news or again or drifted:
             part = self._join_or_begin(note).parts[channel]
             part.crept = not again and note.step <= 1 and note.news < 0.6 * note.size
@@ -325,7 +328,9 @@ class Step:
             part.levels = [*part.levels[-(4 if note.share else 7) :], latest]
         part.add(note, stop, leads)
         self.homes[note.channel] = event
-        if event.raised is None and (note.share or note.strength > 1):
+        if event.raised is None and (
+            note.share or (note.strength > 1 and (leads or P("minor", 0)))
+        ):
             event.weight += 1 / max(note.doubt, 1)
         if leads and event.raised is not None and not event.absence:
             self.tracker.reported[note.channel] = stop

@@ -15,7 +15,7 @@ from incipient.detection.calibration.tails import CalibrationTable, TailPrior
 from incipient.detection.events.evidence import Finding
 from incipient.detection.fitting.history import ChartPlan, TypedHistory
 from incipient.detection.fitting.nominal import Nominal
-from incipient.detection.fitting.outliers import resolution
+from incipient.detection.fitting.outliers import ABSURD_AT_REST, is_resting, resolution
 from incipient.detection.fitting.screening import anomalous_blocks
 from incipient.detection.fitting.series import all_series, block_extremes, learn_inputs, own_series
 from incipient.detection.fitting.stationarity import wander
@@ -28,7 +28,7 @@ _FOLDS = 4
 _MOST_CALIBRATION_VALUES = 1 << 23
 _SAMPLE = 2048  # rows
 # The worst of many levels is watched, so each must have come back to its mean this many times.
-_SETTLED = P("settled", 20)
+_SETTLED = P("settled", 27)
 # Seasons and step responses are estimates, which may be off by this share of what they leave.
 _ERROR_OF_MODEL = 0.3
 _FINDINGS = {limit.ROUGH_20: Finding.NOISIER, limit.RUN: Finding.STUCK}
@@ -111,7 +111,8 @@ class ChartFit:
         for some, blocks in block_extremes(series, self.view, self._threads) if share else ():
             for s, step in enumerate(self._resolution(some)):
                 marked, size, statistic = anomalous_blocks(blocks[:, :, s], step, share)
-                if size:
+                resting = size and is_resting(history.rows[:, some.channel[s]])
+                if size > (ABSURD_AT_REST if resting else 0):
                     episodes.append(
                         (size, marked, statistic, some.columns[s][some.weights[s] != 0])
                     )
@@ -179,7 +180,6 @@ class ChartFit:
         ordered = np.sort(self._sample, axis=0)
         ends = (np.isfinite(ordered).sum(axis=0) * np.array([[0.1], [0.9]])).astype(np.int64)
         low, high = np.take_along_axis(ordered, ends, axis=0)
-        spoilt = [each.channels[0] for each in history.set_aside if each.finding != Finding.MISSING]
         window = history.nominal.convert(self.plan.window, timed=False).size
         return Charts(
             inputs=self._inputs,
@@ -188,7 +188,6 @@ class ChartFit:
             limits=limits,
             checks=self._discrete_checks(window),
             thresholds=Thresholds.for_channels(int(own.sum())),
-            excitable=np.flatnonzero(np.isin(self.plan.columns, spoilt)),
             smooth=series.channel[smooth],
             min_samples=self.plan.min_samples or max(self.plan.window.timed * window // 2, 1),
             everyday=np.nan_to_num(high - low),

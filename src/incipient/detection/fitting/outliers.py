@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from incipient._tune import P
 from incipient._types import Bools, Floats
 
 # At most this many values, or this share of them, can be wild. More are part of the behaviour.
@@ -11,7 +12,8 @@ _RARITY = 200
 _MEDIAN_SAMPLE = 5000
 # A channel is bursty when its whole range is this many times that of 98% of its values. A normal
 # law gives less than 2. A value is absurd at so many whole ranges beyond the others.
-_BURSTY, _ABSURD = 2.3, 20
+_BURSTY, _ABSURD, ABSURD_AT_REST = 2.3, 20, 500
+_RESTING = P("resting", 0.75)  # the share of rows in which it keeps its value
 # Measured as below, a normal law's tail has an exponent of 0.11 and Student's t(5) one of 0.25.
 _HEAVY, _FEW_TO_JUDGE = 0.22, 20
 
@@ -45,11 +47,17 @@ def garbage(channel: Floats) -> Bools:
             channel[~wild & np.isfinite(channel)], [0, 0.01, 0.99, 1]
         )
         beyond = np.fmax(channel - highest, lowest - channel) / (highest - lowest)
-        rare = wild.sum() <= _FEW and highest - lowest < _BURSTY * (high - low)
-        wild &= beyond > (
-            0.5 if rare else _ABSURD / 4 if highest - lowest < _BURSTY * (high - low) else _ABSURD
-        )
+        least = _ABSURD / 4 if wild.sum() > _FEW else 0.5
+        if highest - lowest > _BURSTY * (high - low):
+            least = _ABSURD
+        wild &= beyond > (ABSURD_AT_REST if is_resting(channel) else least)
     return wild
+
+
+def is_resting(channel: Floats) -> bool:
+    """Whether it hardly ever moves. Its few excursions are then all that it has to show."""
+    steps = np.diff(channel[-4 * _MEDIAN_SAMPLE :])
+    return bool((steps == 0).sum() > _RESTING * np.isfinite(steps).sum())
 
 
 def resolution(channel: Floats) -> float:

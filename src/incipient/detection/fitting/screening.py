@@ -16,9 +16,10 @@ _FEWEST_BLOCKS = 40
 # Distances are in widths of the range that nearly all blocks keep to. In a tidy series the others
 # go little further than normal noise would, so an episode that does is out of character.
 _TIDY = 0.1
-# How far out an episode stands: beyond that reach, for the 20-row level of plain noise; in any other
-# tidy series; and in multiples of the furthest other block in an untidy one.
-_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.2, P("intidy", 1.5), P("untidy", 30)
+# How far out an episode stands: beyond that reach for the 20-row level of plain noise, and in any
+# other tidy series. In an untidy one it must be so many times as far out as any other block.
+_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.2, 1.5, P("untidy", 200)
+_SCREENED = (limit.LEVEL_20, limit.LEVEL_5, limit.ROUGH_20, limit.RUN)
 
 
 def anomalous_blocks(
@@ -27,39 +28,29 @@ def anomalous_blocks(
     """Of one series' (3, statistic, block): the blocks that stand out from all the others, how far
     they do, and on which statistic."""
     count = blocks.shape[-1]
-    marked, size, lead = np.zeros(count, bool), 0.0, limit.LEVEL_20
-    distances = {
-        s: _beyond(blocks, s, resolution, most_share)
-        for s in (limit.LEVEL_20, limit.LEVEL_5, limit.ROUGH_20, limit.RUN)
-    }
-    distances[limit.RUN] /= 4  # the lengths of runs have a long tail
+    distances = {s: _beyond(blocks, s, resolution, most_share) for s in _SCREENED}
     furthest = np.max(list(distances.values()), axis=0)
     edge = math.sqrt(2 * math.log(3 / most_share)) - 0.65  # in standard deviations
     reach = (math.sqrt(2 * math.log(3 * count)) - edge) / (2 * edge)
-    if furthest.max() <= reach + _IN_NOISE:
-        return marked, size, lead
-    raised = furthest > 0.1
-    attempts = [furthest > _IN_TIDY]
-    if _is_noise(blocks, ~raised):
-        attempts.insert(0, attempts[0] | (distances[limit.LEVEL_20] > reach + _IN_NOISE))
-    attempts.append(furthest > max(furthest.max() / _IN_UNTIDY, _IN_UNTIDY / 3))
-    for core in attempts:
-        out = _episodes(core, raised if core is not attempts[-1] else core)
+    size, raised = float(furthest.max()), furthest > 0.1
+    # Each trial is some blocks, and the furthest that the others may then be.
+    trials = []
+    if size > reach + _IN_NOISE:
+        plain, absurd = furthest > _IN_TIDY, furthest > max(size / 30, 10)
+        trials = [
+            (_episodes(plain, raised), reach + _TIDY),
+            (_episodes(absurd, absurd), size / _IN_UNTIDY),
+        ]
+        if _is_noise(blocks, ~raised):
+            slight = plain | (distances[limit.LEVEL_20] > reach + _IN_NOISE)
+            trials.insert(0, (_episodes(slight, raised), reach + _TIDY))
+    for out, bound in trials:
         # A channel that is otherwise idle exists to show its episodes.
         idle = not np.nanmedian(blocks[2, limit.ROUGH_20]) > 0
-        if (
-            not out.any()
-            or _count(out) > (1 if idle or core is attempts[-1] else _MOST_EPISODES)
-            or out.mean() > most_share + 12 / count
-        ):
-            continue
-        rest = max(furthest[~out].max(), 0.1)
-        if (rest < reach + _TIDY and core is not attempts[-1]) or furthest[
-            core
-        ].max() > _IN_UNTIDY * rest:
-            lead = max(distances, key=lambda s: distances[s][out].sum())
-            return out, float(furthest.max()), lead
-    return marked, size, lead
+        few = 0 < _count(out) <= (1 if idle else _MOST_EPISODES)
+        if few and out.mean() <= most_share + 12 / count and furthest[~out].max() < bound:
+            return out, size, max(distances, key=lambda s: distances[s][out].sum())
+    return np.zeros(count, bool), 0.0, limit.LEVEL_20
 
 
 def _beyond(blocks: Floats, statistic: int, resolution: float, most_share: float) -> Floats:
@@ -69,7 +60,7 @@ def _beyond(blocks: Floats, statistic: int, resolution: float, most_share: float
     rank = max(int(known.sum() * (1 - most_share)) - 4, known.sum() // 2)
     edge = np.partition(peaks[:, known], rank, axis=1)[:, rank : rank + 1]
     if statistic == limit.RUN:
-        return np.nan_to_num((peaks - edge)[limit.HIGH] / (edge[limit.HIGH] + 10))
+        return np.nan_to_num((peaks - edge)[limit.HIGH] / (edge[limit.HIGH] + 10) / 4)
     width = edge.sum() if statistic in limit.LEVELS else edge[limit.HIGH, 0]
     return np.nan_to_num(np.fmax(*(peaks - edge)) / max(width, 2 * resolution))
 

@@ -14,6 +14,7 @@ from incipient.detection.filters.signals import Signals
 from incipient.detection.filters.step_response import StepResponses
 from incipient.detection.fitting.history import TypedHistory
 from incipient.detection.fitting.window_length import period_of, typical_segment
+from incipient.detection.scoring.grid import find_breaks
 from incipient.detection.scoring.series import Inputs, Series, View
 from incipient.numerics.windows import Windows
 from incipient.telemetry.channel_types import ANGLE, COMMAND, COUNTER, EMPTY, MEASUREMENT, STATE
@@ -23,6 +24,7 @@ from incipient.telemetry.preparation import Preparation
 _SHORT_PASS, _FEWEST_GAPS = 300, 3
 # A channel's shape is watched if its autocorrelation comes back this high within so many rows.
 _REPEATS, _MOST_PERIOD, _PERIOD_SAMPLE = P("repeats", 0.7), 1500, 8192
+_LATE = P("late", 4.5)
 _MOST_INDICATED = 8  # values of a state that can explain other channels
 # The kernel's summaries of this many values are in memory at once.
 _BATCH_VALUES = 1 << 21
@@ -66,13 +68,14 @@ def learn_inputs(history: TypedHistory, threads: int) -> tuple[Inputs, View]:
         None,
         *indicators,
         bridges,
+        _late(time),
     )
     left = inputs.out_of_season(typed, time)
     inputs = _with_responses(inputs, rows, left, watched, nominal.breaks)
     if inputs.responses is not None:
         left = inputs.responses.apply(left, inputs.indicators(rows), nominal.breaks, threads)
     breaks = edges[1:-1] if bridges else nominal.breaks
-    skips = np.setdiff1d(nominal.breaks, breaks)
+    skips = np.union1d(nominal.breaks, find_breaks(time, inputs.late))
     return inputs, View(rows, typed, left, 0, breaks, skips, [], touched)
 
 
@@ -116,6 +119,15 @@ def block_extremes(series: Series, view: View, threads: int) -> Iterator[tuple[S
     for first in range(0, max(len(series), 1), size):
         some = series.take(slice(first, first + size))
         yield some, core.charts.extremes(some.for_kernel(view), threads)
+
+
+def _late(time: Ints | None) -> int | None:
+    """Several usual intervals, unless packets come in bursts and so are often further apart."""
+    steps = np.zeros(0) if time is None else np.diff(time[-_PERIOD_SAMPLE:])
+    if not (steps := steps[steps > 0]).size:
+        return None
+    usual, often = np.quantile(steps, [0.5, 0.75])
+    return int(min(max(_LATE * usual, 1.2 * often), 2**62))
 
 
 def _indicators(rows: Floats, columns: Ints) -> tuple[Ints, Floats]:

@@ -24,9 +24,6 @@ from incipient.telemetry.channel_types import COUNTER, STATE, TYPES
 RELEASE = P("release", 0.3)
 # The kernel's recent past, and the rows that its statistics need before that.
 _RECENT_ROWS, _WARM_UP = 2200, 620
-# Brief excursions may be in a restless channel's character if its history had some. One must then
-# last for this many windows.
-_OUTLASTS = P("outlast", 12)
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,6 @@ class Charts:
     limits: Floats  # see control_limits.py
     checks: DiscreteChecks
     thresholds: Thresholds
-    excitable: Ints  # columns whose history had excursions that were set aside
     smooth: Ints  # columns that give way to the one noisier channel that predicts them
     min_samples: int
     everyday: Floats  # the range of the middle four fifths of each column's values
@@ -170,10 +166,15 @@ class Charts:
         raw = raw[(raw["size"] > 0) | (raw["step"] > 1)]
         table = described(raw, self.series, self.limits, view, self._sorts)
         doubt = caution / np.maximum(strength(table), 1)
-        excitable = np.isin(table["channel"], self.excitable)
-        doubt = np.where(excitable, np.maximum(doubt, _OUTLASTS), doubt)
         steady = self.limits[limit.SCALE, limit.HIGH, limit.LEVEL_20] > 0
         sure = steady[raw["series"].astype(np.int64)] | (raw["statistic"] == limit.RUN)
+        # So is a jump from one row to the next, larger than any before, that does not come back.
+        sure |= (
+            P("jsure", True)
+            & (raw["statistic"] == limit.JUMP_1)
+            & (table["finding"] == Finding.SHIFT)
+            & (raw["size"] > 1)
+        )
         table["doubt"] = np.where(sure, 0, doubt)
         return table
 

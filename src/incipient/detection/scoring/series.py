@@ -11,7 +11,7 @@ from incipient.detection.calibration import control_limits as limit
 from incipient.detection.filters.seasons import Season
 from incipient.detection.filters.signals import Signals
 from incipient.detection.filters.step_response import StepResponses
-from incipient.detection.scoring.grid import NO_ROWS, Frame
+from incipient.detection.scoring.grid import NO_ROWS, Frame, find_breaks
 from incipient.detection.scoring.member import take_columns
 from incipient.telemetry.fill_values import FillValues
 from incipient.telemetry.preparation import Preparation
@@ -31,6 +31,7 @@ class Inputs:
     indicator_column: Ints
     indicator_value: Floats
     bridges: bool  # the telemetry comes in short passes, so statistics go on across the gaps
+    late: int | None  # nanoseconds after which a row cannot be compared with the one before
 
     def __post_init__(self) -> None:
         width = self.preparation.width
@@ -67,7 +68,7 @@ class Inputs:
         signals = self.out_of_season(typed, frame.time)
         if self.responses is not None:
             signals = self.responses.apply(signals, self.indicators(rows), frame.breaks, threads)
-        skips = frame.breaks if self.bridges else NO_ROWS
+        skips = np.union1d(frame.breaks, find_breaks(frame.time, self.late))
         return View(rows, typed, signals, frame.origin, breaks, skips, restarts, touched)
 
     def out_of_season(self, signals: Floats, time: Ints | None) -> Floats:
