@@ -49,6 +49,7 @@ def command(
         del head
         summary = Job.of(detector, paths, outputs, None, reading).run(runner_for(None))
     failed = report_failures({"": summary})
-    say(f"Scanned {summary.rows:,} rows of {len(detector.channels_):,} channels.")
+    width = len(detector.channels_)
+    say(f"Scanned {summary.rows:,} rows of {width:,} channel{'s' * (width > 1)}.")
     say_events(summary.events, ranked=True)
     return 2 if failed else 0

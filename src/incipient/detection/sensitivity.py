@@ -66,7 +66,7 @@ def describe_history(model: Model) -> list[str]:
         lines.append("Smallest lasting shift that would be caught:")
         units = model.schema.units
         lines += [
-            printable(f"  {name}: {x:.2g} {units.get(name, '')}".rstrip())
+            printable(f"  {name}: {float(f'{x:.2g}'):g} {units.get(name, '')}".rstrip())
             for name, x in shifts.items()
         ]
     return lines + blind_spots(model)

@@ -80,7 +80,7 @@ def scanner(head: Telemetry, **settings: Any) -> AutoDetector:
         if _is_blinder(best, other):
             best, messages = other, said
     for message in messages:
-        if not message.startswith("the nominal history holds"):
+        if not message.startswith(("the nominal history holds", "left some")):
             warn(message)
     detector = AutoDetector(**settings)
     detector._restore(replace(best._fitted, ranked=True, set_aside=[]))

@@ -88,6 +88,7 @@ class Part:
     readings: dict[int, Reading] = field(default_factory=dict)
     seen: int = 0  # departures
     led: int = 0  # and those that no other channel explained
+    direction: int = 0  # of its first departure, if that had one
     crossed: bool = False  # it follows a departure to the other side
     balance: int = 0  # shifts upward less shifts downward
     record: float = 0.0
@@ -111,6 +112,8 @@ class Part:
         if self.votes and not (note.share or note.strength > 1):
             return
         finding, size = note.finding, _size(note)
+        if not self.votes and finding in (Finding.SHIFT, Finding.SPIKE):
+            self.direction = 1 if note.value > note.usual else -1
         before = note.level - (note.value - note.usual)
         if (
             self.votes
@@ -127,22 +130,24 @@ class Part:
         ):
             return  # longer statistics still hold the spike
         self.votes[finding] = self.votes.get(finding, 0) + 1
-        if (
-            finding not in self.readings
-            or size > self.readings[finding].size
-            or self._is_blank(finding)
-        ):
-            values = note.value, note.usual, note.spread, note.level
-            self.readings[finding] = Reading(finding, note.basis, *values, size)
         if finding == Finding.SHIFT:
             self.balance += 1 if note.value > note.usual else -1
-            if (distance := abs(note.value - note.usual)) > _RECORD * self.record:
-                self.records += stop - self.first > _SETTLING_ROWS
-                self.record = distance
+        if self._is_better(note, size):
+            values = note.value, note.usual, note.spread, note.level
+            self.readings[finding] = Reading(finding, note.basis, *values, size)
+        distance = abs(note.value - note.usual)
+        if finding == Finding.SHIFT and distance > _RECORD * self.record:
+            self.records += stop - self.first > _SETTLING_ROWS
+            self.record = distance
 
-    def _is_blank(self, finding: int) -> bool:
-        """A state of format 1 kept no values."""
-        return self.readings[finding].spread != self.readings[finding].spread
+    def _is_better(self, note: Departure, size: float) -> bool:
+        """Than the reading so far: larger, or on the side where the level mostly is."""
+        known = self.readings.get(note.finding)
+        if known is None or known.spread != known.spread:  # a state of format 1 kept no values
+            return True
+        if note.finding == Finding.SHIFT and (note.value - note.usual) * known.deviation < 0:
+            return known.deviation * self.balance < 0
+        return size > known.size
 
     @property
     def reading(self) -> Reading:

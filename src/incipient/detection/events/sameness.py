@@ -54,13 +54,7 @@ def has_crossed(part: Part, note: Departure, window: Window) -> bool:
         return False
     if part.crossed or part.base is not None or window.stop - part.first < REST:
         return False
-    known = part.readings.get(Finding.SHIFT)
-    return bool(
-        known
-        and abs(note.level) > note.spread / 2
-        and note.level * known.deviation < 0
-        and note.step <= 1
-    )
+    return note.level * part.direction < -note.spread / 2 and note.step <= 1
 
 
 def is_repeat(part: Part, note: Departure, window: Window) -> bool:

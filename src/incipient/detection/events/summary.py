@@ -58,7 +58,12 @@ def _clause(context: EventContext, channel: int, reading: Reading) -> str:
         return f"{name} changed to {value}{unit}, where it was always {usual}{unit}"
     verbs = {Finding.SPIKE: ("dipped", "spiked"), Finding.DRIFT: ("drifted down", "drifted up")}
     moved = f"{name} {verbs.get(finding, ('fell', 'rose'))[reading.deviation > 0]} to {value}{unit}"
-    band = f"{usual} ± {spread}{unit}" if reading.spread > 0 else f"{usual}{unit}"
+    # A faint change stays inside the band of single values, and shows only in their mean.
+    faint = abs(reading.deviation) < reading.spread
+    moved += " on average" * (
+        faint and finding != Finding.SPIKE and (bool(related) or reading.basis != Basis.RECENT)
+    )
+    band = f"{usual} ± {spread}{unit}" if reading.spread > 0 and not faint else f"{usual}{unit}"
     if related:
         return f"{moved}, where {related} {'imply' if len(others) > 1 else 'implies'} {band}"
     if reading.basis == Basis.RECENT:

@@ -1,6 +1,6 @@
 """Commands as context: what each channel does in answer to them is taken out of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -30,11 +30,13 @@ class StepResponses:
     command: Ints
     gain: Floats
     transient: Floats
+    centre: Floats | None = None  # of what is left of each pair's channel
 
     def __post_init__(self) -> None:
         for array in (self.channel, self.command, self.gain):
             expect_shape(array, len(self.gain))
         expect_shape(self.transient, None, len(self.gain))
+        expect(self.centre is None or self.centre.shape == self.gain.shape, "pairs have centres")
         expect(self.gain.size and 0 < len(self.transient) <= _LONGEST_ANSWER, "there is an answer")
 
     @classmethod
@@ -67,7 +69,12 @@ class StepResponses:
                 left = trial.apply(rows[:, [j]], commands, breaks)
                 if np.nanvar(left) < _MOST_LEFT * np.nanvar(rows[:, j]):
                     pairs += [(j, int(likely[c]), response) for c, response in own]
-        return cls._of(pairs)
+        if (responses := cls._of(pairs)) is None:
+            return None
+        left = responses.apply(rows, commands, breaks)[:, responses.channel]
+        return replace(
+            responses, centre=np.nanmean(np.where(np.isfinite(left), left, np.nan), axis=0)
+        )
 
     @classmethod
     def _of(cls, pairs: list[tuple[int, int, Floats]]) -> "StepResponses | None":
@@ -97,7 +104,23 @@ class StepResponses:
         left = rows.copy()
         for pair, channel in enumerate(self.channel):
             left[:, channel] -= answer[:, pair]
+        if self.centre is not None:
+            self._settle(left, self.centre, breaks)
         return left
+
+    def _settle(self, left: Floats, centre: Floats, breaks: Ints) -> None:
+        """A command may have switched just before the rows begin. As much of a channel's first
+        value as that could explain is taken to be a response, which dies away as they do."""
+        for channel in np.unique(self.channel):
+            pairs = np.flatnonzero(self.channel == channel)
+            pair = pairs[np.abs(self.transient[:, pairs]).sum(axis=0).argmax()]
+            if not (most := np.abs(self.transient[0, pairs]).sum()) or not self.transient[0, pair]:
+                continue
+            shape = np.clip(self.transient[:, pair] / self.transient[0, pair], 0, 1)
+            for start, stop in pairwise([0, *breaks, len(left)] if len(left) else ()):
+                first = np.clip(np.nan_to_num(left[start, channel] - centre[pair]), -most, most)
+                rows = left[start:stop, channel][: len(shape)]
+                rows -= first * shape[: len(rows)]
 
 
 def answers(channel: Floats, commands: Floats) -> list[tuple[int, Floats]]:

@@ -52,7 +52,7 @@ class Thresholds:
         return cls(
             recent=P("a0", 0.8) + P("a1", 0.1) * many,
             creep=P("c0", 0.3) + P("c1", 0.1) * many,
-            joint=P("joint", 0.45),
+            joint=P("joint", 0.5),
             crowd=max(round(P("crowd", 0.12) * count), 3),
             caution=1 + P("caution", 1.2) * many,
         )
