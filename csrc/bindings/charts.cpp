@@ -31,6 +31,7 @@ struct Given {
 
   ChartSeries view() const {
     const Matrix rows = as_channels(inputs), terms = as_matrix(weights), own = as_channels(raw);
+    require(terms.columns > 0, "a series has a term");
     require(as_span(centre).size == rows.columns && own.rows == rows.rows, "the inputs disagree");
     require(columns.ndim() == 2 && columns.shape(0) == terms.rows &&
                 columns.shape(1) == terms.columns && as_span(period).size == terms.rows &&
@@ -100,16 +101,16 @@ py::tuple departures(const py::tuple& parts, const Doubles& tables, double relea
                            table(5), release_share, recent,   creep,    joint};
   const Windows windows = as_windows(start, stop, series.origin, series.inputs.rows);
   require(std::is_sorted(windows.stop, windows.stop + windows.size), "windows are out of order");
-  Doubles tail(windows.size), size(windows.size);
-  double *tails = tail.mutable_data(), *sizes = size.mutable_data();
+  Doubles tail(windows.size);
+  double* tails = tail.mutable_data();
   std::vector<Departure> found;
   {
     py::gil_scoped_release release;
-    found = INCIPIENT_DISPATCH(chart_departures)(series, limits, windows, tails, sizes, threads);
+    found = INCIPIENT_DISPATCH(chart_departures)(series, limits, windows, tails, threads);
   }
   Doubles rows({static_cast<Index>(found.size()), kDepartureFields});
   if (!found.empty()) std::memcpy(rows.mutable_data(), found.data(), rows.nbytes());
-  return py::make_tuple(tail, size, rows);
+  return py::make_tuple(tail, rows);
 }
 
 }  // namespace

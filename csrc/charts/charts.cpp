@@ -92,6 +92,13 @@ struct Test {
   Vec operator()(Vec value) const { return (value - from) * per; }
 };
 
+// The same for tests that are set anew in every block, which would spend their time dividing.
+struct RecentTest {
+  Vec from, room;
+  Vec operator()(Vec value) const { return (value - from) / room; }
+  Vec limit() const { return room >= 0 ? from + room : splat(kNone); }
+};
+
 // Judges one vector of series, window by window.
 class Judge {
  public:
@@ -108,7 +115,7 @@ class Judge {
       for (int s = 0; s < kStatistics; ++s) {
         size_[d][s] = {mean_[d][s], 1 / (limit(d, s) - mean_[d][s])};
         tail_[d][s] = {extreme_[d][s], 1 / abs(scale_[d][s])};
-        release_[d][s] = extreme_[d][s] + limits.release * margin_[d][s];
+        gate_[d][s] = release_[d][s] = extreme_[d][s] + limits.release * margin_[d][s];
         step_[d][s] = creep_[d][s] = joint_[d][s] = {splat(kNone), splat(kNone)};
       }
     }
@@ -142,11 +149,11 @@ class Judge {
           const Vec slight = 0.05 * reach[1] + 0.3 * floor_[d][s];
           room = (slight - reach[0]) * (1 - 1 / (1 + 3 * widths));
         }
-        step_[d][s] = {reach[d], width > kLowest ? 1 / room : splat(kNone)};
+        step_[d][s] = {reach[d], width > kLowest ? room : splat(kNone)};
         const Vec near = later.side[0][s] + later.side[1][s];
         const Mask wanders = !(scale_[d][s] > 0) && seen >= kLeastRecent && near > kLowest;
         const Vec clear = limits_.creep * near + 1e-300;
-        if (s != kRun) creep_[d][s] = {later.side[d][s], wanders ? 1 / clear : splat(kNone)};
+        if (s != kRun) creep_[d][s] = {later.side[d][s], wanders ? clear : splat(kNone)};
       }
     }
     for (const int s : kJointStatistics) {
@@ -155,8 +162,8 @@ class Judge {
         for (int d = 0; d < 2; ++d) edge[d] = max(past.own(i).side[d][s], edge[d]);
       }
       const Vec slight = 0.02 * (extreme_[0][kLevel1] + extreme_[1][kLevel1]);
-      const Vec per = 1 / (limits_.joint * (edge[0] + edge[1] + slight));
-      for (int d = 0; d < 2; ++d) joint_[d][s] = {edge[d], per};
+      const Vec room = limits_.joint * (edge[0] + edge[1] + slight);
+      for (int d = 0; d < 2; ++d) joint_[d][s] = {edge[d], room};
     }
     // A series that has settled outside its limits can take a further step.
     Vec reach[2] = {splat(kLowest), splat(kLowest)};
@@ -166,27 +173,30 @@ class Judge {
     const Mask outside = -reach[0] > release_[1][kLevel20] || -reach[1] > release_[0][kLevel20];
     const Vec off = abs((reach[1] - reach[0]) / 2 - mean_[1][kLevel20]);
     for (int d = 0; d < 2; ++d) {
-      const Vec room = max(max(2 * (reach[0] + reach[1]), 0.15 * off), limit(d, kJump20));
+      const Vec least = max(limit(d, kJump20), margin_[d][kLevel20]);
+      const Vec room = max(max(2 * (reach[0] + reach[1]), 0.15 * off), least);
       const Mask known = reach[d] > kLowest && b >= kGuard + kSettled;
-      further_[d] = {reach[d], outside && known ? 1 / room : splat(kNone)};
+      further_[d] = {reach[d], outside && known ? room : splat(kNone)};
+      for (const int s : kRecentStatistics) {
+        gate_[d][s] = min(step_[d][s].limit(), min(release_[d][s], splat(-kLowest)));
+      }
+      for (const int s : kJointStatistics) gate_[d][s] = min(joint_[d][s].limit(), gate_[d][s]);
+      gate_[d][kLevel20] = min(further_[d].limit(), gate_[d][kLevel20]);
     }
   }
 
-  // Raises `tail` and `size` to those of the window, and tells which series deserve a closer look.
-  Mask screen(const Extremes& now, Vec& tail, Vec& size) const {
-    Vec over = splat(kLowest), news{};
+  // Raises `tail` to that of the window, and tells which series deserve a closer look.
+  Mask screen(const Extremes& now, Vec& tail) const {
+    Mask odd{};
     for (int d = 0; d < 2; ++d) {
+      Vec highest = splat(kLowest);
       for (int s = 0; s < kStatistics; ++s) {
-        const Vec value = now.side[d][s];
-        tail = max(tail_[d][s](value), tail);
-        size = max(size_[d][s](value), size);
-        over = max(value - release_[d][s], over);
+        highest = max(tail_[d][s](now.side[d][s]), highest);
+        odd |= now.side[d][s] > gate_[d][s];
       }
-      for (const int s : kRecentStatistics) news = max(step_[d][s](recent(now, d, s)), news);
-      for (const int s : kJointStatistics) news = max(joint_[d][s](now.side[d][s]), news);
-      news = max(further_[d](now.side[d][kLevel20]), news);
+      tail = max(highest, tail);
     }
-    return over > 0 || news > 1;
+    return odd;
   }
 
   Departure examine(const Extremes& now, const Diagnosis& rows) const {
@@ -215,7 +225,7 @@ class Judge {
         if (rank <= best) continue;
         best = rank, lead = s, side = d;
         const bool lately = size <= 1 || (step > 1 && is_level(s));
-        const Test* tests[2] = {&step_[0][s], &step_[1][s]};
+        const RecentTest* tests[2] = {&step_[0][s], &step_[1][s]};
         if (further > 1) tests[0] = &further_[0], tests[1] = &further_[1];
         const double middle = (tests[1]->from[l] - tests[0]->from[l]) / 2;
         out.usual = lately && step > 1 && middle == middle ? middle : mean_[1][s][l];
@@ -236,8 +246,9 @@ class Judge {
 
   const ChartLimits& limits_;
   Sides mean_, usual_, extreme_, margin_, scale_, floor_, release_;
+  Sides gate_;  // the lowest value at which any test fails
   Test size_[2][kStatistics], tail_[2][kStatistics];
-  Test step_[2][kStatistics], creep_[2][kStatistics], joint_[2][kStatistics], further_[2];
+  RecentTest step_[2][kStatistics], creep_[2][kStatistics], joint_[2][kStatistics], further_[2];
 };
 
 Index longest_segment(const ChartSeries& series) {
@@ -279,10 +290,9 @@ void chart_extremes(const ChartSeries& series, double* out, int threads) {
 }
 
 std::vector<Departure> chart_departures(const ChartSeries& series, const ChartLimits& limits,
-                                        Windows windows, double* tail, double* size, int threads) {
+                                        Windows windows, double* tail, int threads) {
   const Index count = series.columns.rows, capacity = longest_segment(series);
   std::fill_n(tail, windows.size, kLowest);
-  std::fill_n(size, windows.size, 0.0);
   std::vector<std::vector<Departure>> found(count);
   std::mutex merging;
   parallel_for(windows.size ? count : 0, kLanes, threads, [&](Index first, Index) {
@@ -290,7 +300,7 @@ std::vector<Departure> chart_departures(const ChartSeries& series, const ChartLi
     RecentPast past(capacity / kChartBlock + 2);
     Judge judge(limits, first, statistics.lanes(), count);
     const BlockLimits level = judge.block_limits(kLevel20), rough = judge.block_limits(kRough20);
-    std::vector<double> tails(windows.size, kLowest), sizes(windows.size);
+    std::vector<double> tails(windows.size, kLowest);
     Index w = 0;
     each_segment(series, [&](Index begin, Index end) {
       if (w == windows.size || windows.stop[w] > end) return;
@@ -306,10 +316,10 @@ std::vector<Departure> chart_departures(const ChartSeries& series, const ChartLi
         }
         Extremes now;
         statistics.extremes(start, stop, now);
-        Vec highest = splat(kLowest), largest{};
-        const Mask odd = judge.screen(now, highest, largest);
+        Vec highest = splat(kLowest);
+        const Mask odd = judge.screen(now, highest);
         for (int l = 0; l < statistics.lanes(); ++l) {
-          tails[w] = std::max(tails[w], highest[l]), sizes[w] = std::max(sizes[w], largest[l]);
+          tails[w] = std::max(tails[w], highest[l]);
           if (!odd[l]) continue;
           Departure departure = judge.examine(now, {statistics, l, start, stop});
           departure.window = w, departure.series = first + l;
@@ -319,9 +329,7 @@ std::vector<Departure> chart_departures(const ChartSeries& series, const ChartLi
       }
     });
     const std::lock_guard lock(merging);
-    for (Index i = 0; i < windows.size; ++i) {
-      tail[i] = std::max(tail[i], tails[i]), size[i] = std::max(size[i], sizes[i]);
-    }
+    for (Index i = 0; i < windows.size; ++i) tail[i] = std::max(tail[i], tails[i]);
   });
   std::vector<Departure> all;
   for (const auto& own : found) all.insert(all.end(), own.begin(), own.end());

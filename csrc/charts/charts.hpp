@@ -92,10 +92,10 @@ constexpr Index chart_blocks(Index origin, Index rows) {
 // each statistic in each block, or NaN.
 INCIPIENT_KERNEL(void chart_extremes(const ChartSeries& series, double* out, int threads))
 
-// Judges the rows of each window, none of which spans a break. `tail` and `size` get the highest
-// tail evidence and size of any series. Departures are in order of series and window.
+// Judges the rows of each window, none of which spans a break. `tail` gets the highest tail
+// evidence of any series. Departures are in order of series and window.
 INCIPIENT_KERNEL(std::vector<Departure> chart_departures(const ChartSeries& series,
                                                          const ChartLimits& limits, Windows windows,
-                                                         double* tail, double* size, int threads))
+                                                         double* tail, int threads))
 
 }  // namespace incipient

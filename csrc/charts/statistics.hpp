@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <limits>
 #include <memory>
+#include <utility>
 
 #include "charts/charts.hpp"
 #include "runtime/scratch.hpp"
@@ -214,32 +215,42 @@ class Statistics {
 
   // Leaves the raw value in `run`.
   void gather() {
-    const Index terms = series_.columns.columns;
-    Index used[kLanes] = {};
-    for (Index l = 0; l < lanes_; ++l) {
-      const double* weights = series_.weights.row(first_ + l);
-      while (used[l] < terms && weights[used[l]] != 0) ++used[l];
-    }
-    for (Index t = 0; t < size_; ++t) {
-      const double *inputs = series_.inputs.row(begin_ + t), *raw = series_.raw.row(begin_ + t);
-      double* value = reinterpret_cast<double*>(&rows_[t].value);
-      double* own = reinterpret_cast<double*>(&rows_[t].run);
-      rows_[t].value = rows_[t].run = splat(kNone);
-      for (Index l = 0; l < lanes_; ++l) {
-        const Index* columns = series_.columns.row(first_ + l);
-        const double* weights = series_.weights.row(first_ + l);
-        double sum = 0, absent = 0;
-        for (Index i = 0; i < used[l]; ++i) {
-          const double x = inputs[columns[i]];
-          absent += x - x;
-          sum += std::clamp(weights[i] * (x - series_.centre[columns[i]]), -kLargest, kLargest);
-        }
-        value[l] = sum + absent;
-        if (const Index column = series_.raw_column[first_ + l]; column >= 0) {
-          own[l] = raw[column] + (raw[column] - raw[column]);
-        }
+    // Term by term across the lanes. A lane with fewer terms repeats its first, with no weight.
+    const Index most = series_.columns.columns;
+    const auto column = scratch<Index>(most * kLanes);
+    const auto weight = scratch<Vec>(most), centre = scratch<Vec>(most);
+    Index terms = 1, own[kLanes];
+    Vec unused{}, uncounted{};
+    for (Index l = 0; l < kLanes; ++l) {
+      const Index s = first_ + std::min(l, lanes_ - 1);
+      bool used = true;
+      for (Index i = 0; i < most; ++i) {
+        used = used && series_.weights.row(s)[i] != 0;
+        column[i * kLanes + l] = series_.columns.row(s)[used ? i : 0];
+        weight[i][l] = used ? series_.weights.row(s)[i] : 0;
+        centre[i][l] = series_.centre[column[i * kLanes + l]];
+        if (used) terms = std::max(terms, i + 1);
       }
+      own[l] = std::max<Index>(series_.raw_column[s], 0);
+      unused[l] = l < lanes_ ? 0 : kNone;
+      uncounted[l] = series_.raw_column[s] < 0 ? kNone : unused[l];
     }
+    const auto lanes = std::make_index_sequence<kLanes>();
+    for (Index t = 0; t < size_; ++t) {
+      Vec sum{}, absent = unused;
+      for (Index i = 0; i < terms; ++i) {
+        const Vec x = picked(series_.inputs.row(begin_ + t), &column[i * kLanes], lanes);
+        absent += x - x;
+        sum += min(max(weight[i] * (x - centre[i]), splat(-kLargest)), splat(kLargest));
+      }
+      const Vec raw = picked(series_.raw.row(begin_ + t), own, lanes);
+      rows_[t].value = sum + absent, rows_[t].run = raw + (raw - raw) + uncounted;
+    }
+  }
+
+  template <std::size_t... Lane>
+  static Vec picked(const double* row, const Index* columns, std::index_sequence<Lane...>) {
+    return Vec{row[columns[Lane]]...};
   }
 
   // The nearer of two periods, so that a change has no echo one period later.

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Self
 
 from incipient._native import thread_count
 from incipient._text import listed
-from incipient._tune import P
 from incipient._types import Ints
 from incipient.detection.expectation import related_channels
 from incipient.detection.fitting.charts import ChartFit
@@ -87,7 +86,7 @@ class AutoDetector(Detector):
 
     _rules = ("calibrated",)
     _steps_in_a_window = 4
-    _most_set_aside: ClassVar[float] = P("aside", 0.06)  # of a channel's history
+    _most_set_aside: ClassVar[float] = 0.06  # of a channel's history
     _trimmed: ClassVar[int] = 0
 
     def _designs(self, nominal: Nominal) -> list[Plan | ChartFit]:
@@ -109,7 +108,7 @@ class AutoDetector(Detector):
         self._check_lags()
         fit = ChartFit(plan, nominal, thread_count(self.n_jobs))
         related = fit.steadily_related
-        groups = group_channels(fit.screened, related) if related.size and P("kl", 1) else []
+        groups = group_channels(fit.screened, related) if related.size else []
         return [fit, *(p for group in groups for p in self._faint(fit, group) if len(group) > 1)]
 
     def _window(self, nominal: Nominal) -> Span:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from incipient._tune import P
 from incipient._types import Bools, Floats
 
 # The statistics of csrc/charts/charts.hpp, and the rows that each spans.
@@ -24,11 +23,19 @@ MEAN, USUAL, EXTREME, MARGIN, SCALE, FLOOR = range(6)
 LOW, HIGH = range(2)
 
 BLOCK, STRETCHES, _LONG_STRETCH = 20, 32, 700
+LONGEST_RUN = 1500
 # A statistic is used when the history is this many times its span.
 _FEWEST_SPANS = 8
 # A value may repeat this many times as long as it ever did, unless that was very long.
-_RUN_FACTOR, _RUN_ROWS, _LONGEST_NOMINAL_RUN = P("runx", 1.8), 5, 300
-LONGEST_RUN = 1500
+_RUN_FACTOR, _RUN_ROWS, _LONGEST_NOMINAL_RUN = 1.8, 5, 300
+# In standard deviations: the most by which the highest stretch of stationary noise passes the
+# median one, and the least that its single values reach. A waveform keeps closer to its mean.
+_LIGHT_TAIL, _NOISE_REACH = 2.6, 2.2
+# Its level varies over the history at most this many times as much as its noise implies, and a
+# mean over four times the rows has at most this share of the deviation.
+_MOST_UNREST, _AVERAGING = 3.5, 0.7
+# A restless statistic's margin is this many mean excesses, within some widths of its range.
+_EXCESSES, _NARROWEST, _WIDEST = 25, 0.15, (0.8, 1.3)
 
 
 @dataclass(frozen=True)
@@ -95,25 +102,19 @@ class Traits:
 
 def is_stationary(history: Extremes, traits: Traits) -> Bools:
     """(side, statistic, series): whether new stretches are likely to be like the history's."""
-    ranked = -np.sort(-history.peaks, axis=0)
-    seen = np.isfinite(ranked).sum(axis=0)
-    middle = np.take_along_axis(ranked, seen[None] // 2, axis=0)[0]
-    light = ranked[0] - middle <= P("light", 2.6) * history.deviation
-    short = [LEVEL_1, LEVEL_5, LEVEL_20, ROUGH_20]
-    steady = light[:, short].all(axis=(0, 1)) & (traits.wander < 0.5) & ~traits.switches
-    # Noise reaches several standard deviations, whereas a waveform keeps close to its own.
-    reach = ranked[0, :, LEVEL_1] + history.mean[LEVEL_1] * [[1], [-1]]
-    steady &= reach.min(axis=0) > P("reach", 2.2) * history.deviation[LEVEL_1]
-    steady &= ~(ranked[0, HIGH, RUN] > BLOCK)
-    # The level must be as steady from one part of the history to the next as its noise implies.
+    ranked = _Ranked(history)
+    light = ranked.highest - ranked.at(0.5) <= _LIGHT_TAIL * history.deviation
+    steady = light[:, [LEVEL_1, LEVEL_5, LEVEL_20, ROUGH_20]].all(axis=(0, 1))
+    steady &= (traits.wander < 0.5) & ~traits.switches & ~(ranked.highest[HIGH, RUN] > BLOCK)
+    steady &= ranked.reach[:, LEVEL_1].min(axis=0) > _NOISE_REACH * history.deviation[LEVEL_1]
     implied = history.deviation[LEVEL_80] ** 2 * SPANS[LEVEL_80] * 8 / history.rows
-    steady &= ~(history.unrest > P("unrest", 3.5) * implied)
+    steady &= ~(history.unrest > _MOST_UNREST * implied)
     stationary = np.broadcast_to(steady, light.shape).copy()
     stationary[:, [RUN, SHAPE_20]] = False
     # A long mean is trusted as far as averaging is seen to help.
     for family in (LEVELS[2:], ROUGHNESS):
         spread, slack = history.deviation[family], np.sqrt(SPANS[family[1:], None] / history.rows)
-        helps = spread[1:] < (P("helps", 0.7) + slack / 2) * spread[:-1]
+        helps = spread[1:] < (_AVERAGING + slack / 2) * spread[:-1]
         stationary[:, family[1:]] &= np.logical_and.accumulate(helps)
     stationary[:, SPREAD_80] &= stationary[:, LEVEL_80]
     return stationary
@@ -121,98 +122,107 @@ def is_stationary(history: Extremes, traits: Traits) -> Bools:
 
 def control_limits(history: Extremes, traits: Traits, stationary: Bools) -> Floats:
     """The kernel's (table, side, statistic, series)."""
-    ranked = -np.sort(-history.peaks, axis=0)
-    seen = np.isfinite(ranked).sum(axis=0)
+    ranked, spans = _Ranked(history), SPANS[:, None]
+    close, scale = _close_margins(history, ranked, traits, stationary)
+    margin = np.where(stationary, close, _wide_margins(ranked, traits))
     # What is usual is what half of the stretches reach, if they are long enough to hold it all.
-    share = np.minimum(history.rows / STRETCHES / _LONG_STRETCH, 1) / 2
-    rank = (seen * share).astype(np.int64)
-    extreme, usual = ranked[0], np.take_along_axis(ranked, rank[None], axis=0)[0]
-    # The mean excess of the highest third: how much further a rarer stretch goes.
-    third = np.maximum(seen // 3, 1)[None].clip(max=len(ranked) - 1)
-    excess = np.take_along_axis(np.cumsum(ranked, axis=0), third - 1, axis=0) / third
-    excess = np.nan_to_num((excess - np.take_along_axis(ranked, third, axis=0))[0], posinf=0)
-    width = extreme[LOW] + extreme[HIGH]
-    count, spans = len(history.rows), SPANS[:, None]
-
-    # Few independent values leave the spread of a long mean uncertain.
-    noise = history.deviation * (1 + P("few", 8) * spans / history.rows)
-    for shorter, longer in ((LEVELS[2:-1], LEVELS[3:]), (ROUGHNESS[:-1], ROUGHNESS[1:])):
-        noise[longer] = np.fmax(noise[longer], np.fmin.accumulate(noise[shorter] * 0.4))
-    scale = np.fmax(excess, np.fmax(0.4 * noise, 0.1 * traits.resolution / np.sqrt(spans)))
-    close = np.fmin((P("k0", 1.5) + np.log(20 * count)) * scale, np.fmax(width, 4 * noise))
-    # A long mean of noise follows a normal law, whose deviation is known better than its extreme.
-    reach = extreme - np.stack([-history.mean, history.mean])
-    normal = np.sqrt(2 * np.log(P("z", 400) * count)) * noise - reach
-    close[:, LEVELS[4:]] = np.fmax(normal, 2 * scale)[:, LEVELS[4:]]
-    # Where most of the table is restless, the few channels that seem steady may only be resting.
-    restless = 1 - stationary[HIGH, LEVEL_20].mean() if count else 0.0
-    slight = P("least", 0.12) + P("restless1", 1.5) * restless ** P("restpow", 4)
-    close = np.fmax(close, slight * history.deviation[LEVEL_1] - reach)
-    widest = np.clip(P("w1", 0.3) * np.log(max(count, 1)), P("w0", 0.8), P("w2", 1.3))
-    wide = np.clip(P("beta", 25) * excess, P("wmin", 0.15) * width, widest * width)
-    wide[:, JUMP_1] = np.clip(P("jbeta", 8) * excess, 0.5 * width, widest * width)[:, JUMP_1]
-    margin = np.where(
-        stationary,
-        close,
-        wide
-        * np.where(
-            traits.residual,
-            np.where(np.arange(len(SPANS)) == LEVEL_20, P("res20", 0.8), P("res", 2))[:, None],
-            1,
-        ),
-    )
-    unseen = P("wander", 3.0) * np.sqrt(traits.wander) * history.deviation[LEVEL_1]
-    margin[:, LEVELS] += unseen
-    margin[:, JUMP_20] += P("wj", 0.2) * unseen
-    # A short history has seen few of the states that are usual.
-    usual += width * P("ushort", 150) / history.rows
-    usual[:, LEVELS] += unseen
-    # One step of a coarse sensor is never news, though noise lets a mean resolve less than that.
-    dither = np.clip(history.deviation[JUMP_1] / traits.resolution / P("dither", 0.5), 0, 1)
-    finest = 1 - dither * (1 - spans ** -P("dpow", 0.35))
-    coarse = ~stationary | (history.deviation[LEVEL_1] < traits.resolution) | (spans == 1)
-    margin = np.fmax(margin, 1.2 * traits.resolution * finest * coarse)
-    rougher = np.clip(P("beta", 25) * excess, 0.5 * extreme, P("spr", 2) * extreme)
-    margin[HIGH, _SPREADS] = np.fmax(margin, ~stationary * rougher)[HIGH, _SPREADS]
-    lowest = -extreme[LOW, _SPREADS]
-    quieter = np.where(stationary[LOW, _SPREADS], np.fmin(margin[LOW, _SPREADS], 0.7 * lowest), 0)
-    quieter = np.where(quieter > 0, quieter, P("quiet0", 0.97) * lowest)
-    margin[LOW, _SPREADS] = np.where(
-        lowest > P("qlow", 0.3) * history.mean[_SPREADS], quieter, np.nan
-    )
-
+    usual = ranked.at(np.minimum(history.rows / STRETCHES / _LONG_STRETCH, 1) / 2)
+    usual += ranked.width * 150 / history.rows
     floor = np.empty_like(margin)
-    floor[:] = (P("f0", 0.05) + P("f1", 0.15) * np.log(count)) * width
-    floor += 0.02 * width[LEVEL_1] + 0.8 * traits.resolution
-    floor[:, LEVELS] += unseen
-    floor *= np.where(traits.residual, P("fres", 2), 1)
-    mean = np.stack([-history.mean, history.mean])
-    tables = np.stack([mean, usual, extreme, margin, np.where(stationary, scale, -scale), floor])
-    # A restless series counts toward the p-value by its shorter statistics alone.
-    tailed = np.isin(np.arange(len(SPANS)), [LEVEL_5, LEVEL_20, ROUGH_20])[:, None] & (
-        traits.wander < 0.5
-    )
-    tables[SCALE][~(stationary | tailed)] = np.nan
-    tables[SCALE, LOW, ROUGH_20][~stationary[LOW, ROUGH_20]] = np.nan
-    _limit_runs(tables, excess[HIGH, RUN] * traits.idles)
-    _limit_rates(tables, traits)
+    floor[:] = (0.05 + 0.15 * ranked.many) * ranked.width
+    floor += 0.02 * ranked.width[LEVEL_1] + 0.8 * traits.resolution
+    # A level that was still on its way somewhere may go much further.
+    for table in (margin, usual, floor):
+        table[:, LEVELS] += 3 * np.sqrt(traits.wander) * history.deviation[LEVEL_1]
+    floor *= np.where(traits.residual, 2, 1)
+    # One step of a coarse sensor is never news, though noise lets a mean resolve less than that.
+    dither = np.clip(2 * history.deviation[JUMP_1] / traits.resolution, 0, 1)
+    coarse = ~stationary | (history.deviation[LEVEL_1] < traits.resolution) | (spans == 1)
+    margin = np.fmax(margin, 1.2 * traits.resolution * coarse * (1 - dither * (1 - spans**-0.35)))
+    _limit_spreads(margin, history, ranked, stationary)
 
-    unused = np.broadcast_to((history.rows < _FEWEST_SPANS * spans) & (spans > 5), margin.shape)
-    unused = unused | (seen < 2)
-    long = (spans > P("longest", 20)) & ~stationary & ~(traits.counts | traits.switches)
+    # A restless series counts toward the p-value by three short statistics alone.
+    tailed = np.zeros_like(stationary)
+    tailed[:, [LEVEL_5, LEVEL_20]] = tailed[HIGH, ROUGH_20] = traits.wander < 0.5
+    scale = np.where(stationary, scale, np.where(tailed, -scale, np.nan))
+    tables = np.stack([ranked.mean, usual, ranked.highest, margin, scale, floor])
+    _limit_runs(tables, ranked.excess[HIGH, RUN] * traits.idles)
+    _limit_rates(tables, traits)
+    tables[MARGIN][(spans > BLOCK) & ~stationary & ~(traits.counts | traits.switches)] = np.nan
+    unused = (ranked.seen < 2) | ((history.rows < _FEWEST_SPANS * spans) & (spans > 5))
     unused[LOW, [SHAPE_20, RUN]] = True
-    tables[MARGIN][long] = np.nan
     tables[:, unused] = np.nan
     tables[USUAL][:, :, traits.residual] = np.nan
     tables[SCALE][np.isnan(tables[MARGIN]) | (tables[SCALE] == 0)] = np.nan
     return tables
 
 
+class _Ranked:
+    """The stretches' peaks in descending order, and what follows from them."""
+
+    def __init__(self, history: Extremes) -> None:
+        self.peaks = -np.sort(-history.peaks, axis=0)
+        self.seen, self.highest = np.isfinite(self.peaks).sum(axis=0), self.peaks[0]
+        self.mean = np.stack([-history.mean, history.mean])
+        self.reach, self.width = self.highest - self.mean, self.highest[LOW] + self.highest[HIGH]
+        self.many = float(np.log(max(len(history.rows), 1)))  # the more series, the more chances
+        # The mean excess of the highest third: how much further a rarer stretch goes.
+        third = np.maximum(self.seen // 3, 1)[None].clip(max=len(self.peaks) - 1)
+        mean = np.take_along_axis(np.cumsum(self.peaks, axis=0), third - 1, axis=0) / third
+        self.excess = np.nan_to_num((mean - np.take_along_axis(self.peaks, third, 0))[0], posinf=0)
+
+    def at(self, share: float | Floats) -> Floats:
+        """The peak that this share of the stretches pass."""
+        rank = (self.seen * share).astype(np.int64)
+        return np.take_along_axis(self.peaks, rank[None], axis=0)[0]
+
+
+def _close_margins(
+    history: Extremes, ranked: _Ranked, traits: Traits, stationary: Bools
+) -> tuple[Floats, Floats]:
+    """The margins for stationary noise, and the scale of each statistic's tail."""
+    # Few independent values leave the spread of a long mean uncertain.
+    noise = history.deviation * (1 + 8 * SPANS[:, None] / history.rows)
+    for family in (LEVELS[2:], ROUGHNESS):
+        noise[family[1:]] = np.fmax(noise[family[1:]], np.fmin.accumulate(0.4 * noise[family[:-1]]))
+    finest = 0.1 * traits.resolution / np.sqrt(SPANS[:, None])
+    scale = np.fmax(ranked.excess, np.fmax(0.4 * noise, finest))
+    # With an exponential tail, about one history in a hundred passes such a margin on any series.
+    margin = np.fmin((4.5 + ranked.many) * scale, np.fmax(ranked.width, 4 * noise))
+    # A long mean follows a normal law, whose deviation is known better than its extreme.
+    normal = np.sqrt(12 + 2 * ranked.many) * noise - ranked.reach
+    margin[:, LEVELS[4:]] = np.fmax(normal, 2 * scale)[:, LEVELS[4:]]
+    # Where most of the table is restless, the few channels that seem steady may only be resting.
+    restless = 1 - stationary[HIGH, LEVEL_20].mean() if len(history.rows) else 0.0
+    slight = (0.12 + 1.5 * restless**4) * history.deviation[LEVEL_1]
+    return np.fmax(margin, slight - ranked.reach), scale
+
+
+def _wide_margins(ranked: _Ranked, traits: Traits) -> Floats:
+    widest = np.clip(0.3 * ranked.many, *_WIDEST) * ranked.width
+    margin = np.clip(_EXCESSES * ranked.excess, _NARROWEST * ranked.width, widest)
+    # Steps from row to row are more alike across regimes than levels are.
+    margin[:, JUMP_1] = np.clip(8 * ranked.excess, 0.5 * ranked.width, widest)[:, JUMP_1]
+    # A relation often slips for a few rows, and seldom for longer.
+    slips = np.where(np.arange(len(SPANS)) == LEVEL_20, 0.8, 2)[:, None]
+    return np.asarray(margin * np.where(traits.residual, slips, 1))
+
+
+def _limit_spreads(margin: Floats, history: Extremes, ranked: _Ranked, stationary: Bools) -> None:
+    """A spread changes by factors, and cannot fall below zero."""
+    rougher = np.clip(_EXCESSES * ranked.excess, 0.5 * ranked.highest, 2 * ranked.highest)
+    margin[HIGH, _SPREADS] = np.fmax(margin, ~stationary * rougher)[HIGH, _SPREADS]
+    lowest, close = -ranked.highest[LOW, _SPREADS], margin[LOW, _SPREADS]
+    quieter = np.where(stationary[LOW, _SPREADS], np.fmin(close, 0.7 * lowest), 0.97 * lowest)
+    margin[LOW, _SPREADS] = np.where(lowest > 0.3 * history.mean[_SPREADS], quieter, np.nan)
+
+
 def _limit_runs(tables: Floats, excess: Floats) -> None:
+    """`excess` is that of the runs of a channel that idles, whose lengths have a long tail."""
     longest = tables[EXTREME, HIGH, RUN]
-    margin = np.fmax((_RUN_FACTOR - 1) * longest, P("runb", 20) * excess) + _RUN_ROWS
+    margin = np.fmax((_RUN_FACTOR - 1) * longest, 20 * excess) + _RUN_ROWS
     tables[MARGIN, HIGH, RUN] = np.where(longest <= _LONGEST_NOMINAL_RUN, margin, np.nan)
-    tables[MEAN, :, RUN], tables[FLOOR, :, RUN] = 0, P("runf", 20) + P("runl", 0.5) * longest
+    tables[MEAN, :, RUN], tables[FLOOR, :, RUN] = 0, BLOCK + longest / 2
 
 
 def _limit_rates(tables: Floats, traits: Traits) -> None:

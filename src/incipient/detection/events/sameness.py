@@ -1,13 +1,12 @@
 """Whether a departure is more of what a channel has already shown, or something new."""
 
-from incipient._tune import P
 from incipient.detection.events.evidence import Basis, Finding
 from incipient.detection.events.open_event import SIGNED, Departure, Part, Window
 
 # Channels that depart within so many rows of each other may be one event.
 TOGETHER = 30
 # A channel must have rested for so many rows before a further step is a new event.
-REST = P("rest", 100)
+REST = 100
 # The control charts' recent past. Within it they take a second fault for old news.
 RECENT_ROWS = 2200
 # A return this many times as strong as the event so far is a new event.

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from incipient._records import UNSAVED
-from incipient._tune import P
 from incipient.detection.events.context import EventContext
 from incipient.detection.events.evidence import Basis, Finding
 from incipient.detection.events.open_event import SIGNED, Departure, OpenEvent, Part, Window
@@ -328,9 +327,7 @@ class Step:
             part.levels = [*part.levels[-(4 if note.share else 7) :], latest]
         part.add(note, stop, leads)
         self.homes[note.channel] = event
-        if event.raised is None and (
-            note.share or (note.strength > 1 and (leads or P("minor", 0)))
-        ):
+        if event.raised is None and (note.share or (note.strength > 1 and leads)):
             event.weight += 1 / max(note.doubt, 1)
         if leads and event.raised is not None and not event.absence:
             self.tracker.reported[note.channel] = stop

@@ -44,7 +44,7 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
         among = correlation[np.ix_(candidates, candidates)]
         # Missing values blur close relations, so rows with any are left out if they can be spared.
         if lacking[candidates].any():
-            whole = present[candidates].all(axis=0)
+            whole = np.asarray(present[candidates].all(axis=0))
             if 2 * whole.sum() > len(whole):
                 among = _correlation(filled[np.ix_(whole, candidates)])
         chosen = candidates[_select(among, least_gain)].tolist()

@@ -9,7 +9,6 @@ import numpy as np
 
 from incipient import _progress
 from incipient._text import listed
-from incipient._tune import P
 from incipient._types import Floats
 from incipient.detection.calibration.tails import multiplicity
 from incipient.detection.events.context import EventRules
@@ -29,7 +28,7 @@ from incipient.telemetry.spans import Span
 
 _PERSISTENCE = 3
 # A large departure that comes back within so many windows, or rows, is the same event.
-_WINDOWS_OF_PATIENCE, _QUIET = 4, P("quiet", 400)
+_WINDOWS_OF_PATIENCE, _QUIET = 4, 400
 # Beside the charts, a member makes an event only at this many decades beyond the alarm's threshold.
 _MEMBER_MARGIN = 1.0
 # Calibration windows for all probes together, and the fewest that one is cut down to.

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 
 from incipient import _progress
-from incipient._tune import P
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration import control_limits as limit
 from incipient.detection.calibration.tails import CalibrationTable, TailPrior
@@ -28,7 +27,7 @@ _FOLDS = 4
 _MOST_CALIBRATION_VALUES = 1 << 23
 _SAMPLE = 2048  # rows
 # The worst of many levels is watched, so each must have come back to its mean this many times.
-_SETTLED = P("settled", 27)
+_SETTLED = 27
 # Seasons and step responses are estimates, which may be off by this share of what they leave.
 _ERROR_OF_MODEL = 0.3
 _FINDINGS = {limit.ROUGH_20: Finding.NOISIER, limit.RUN: Finding.STUCK}
@@ -99,7 +98,7 @@ class ChartFit:
         if len(tail) < 8:
             return self.charts, windows
         # A short history has seen little of the tail, which is then taken to be wide.
-        prior = TailPrior(least=P("tl", 0.7) + P("tshort", 800) / rows)
+        prior = TailPrior(least=0.7 + 800 / rows)
         table = CalibrationTable.learn(tail, max(limit.BLOCK / step, 1), prior)
         return replace(self.charts, table=table), windows
 

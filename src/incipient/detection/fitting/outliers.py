@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from incipient._tune import P
 from incipient._types import Bools, Floats
 
 # At most this many values, or this share of them, can be wild. More are part of the behaviour.
@@ -13,7 +12,7 @@ _MEDIAN_SAMPLE = 5000
 # A channel is bursty when its whole range is this many times that of 98% of its values. A normal
 # law gives less than 2. A value is absurd at so many whole ranges beyond the others.
 _BURSTY, _ABSURD, ABSURD_AT_REST = 2.3, 20, 500
-_RESTING = P("resting", 0.75)  # the share of rows in which it keeps its value
+_RESTING = 0.75  # the share of rows in which it keeps its value
 # Measured as below, a normal law's tail has an exponent of 0.11 and Student's t(5) one of 0.25.
 _HEAVY, _FEW_TO_JUDGE = 0.22, 20
 

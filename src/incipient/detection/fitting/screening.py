@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from incipient._tune import P
 from incipient._types import Bools, Floats
 from incipient.detection.calibration import control_limits as limit
 
 # More episodes than this are part of the channel's behaviour.
-_MOST_EPISODES = P("episodes", 4)
+_MOST_EPISODES = 4
 # Blocks this close belong to one episode.
 _NEAR = 3
 _FEWEST_BLOCKS = 40
@@ -18,7 +17,7 @@ _FEWEST_BLOCKS = 40
 _TIDY = 0.1
 # How far out an episode stands: beyond that reach for the 20-row level of plain noise, and in any
 # other tidy series. In an untidy one it must be so many times as far out as any other block.
-_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.2, 1.5, P("untidy", 200)
+_IN_NOISE, _IN_TIDY, _IN_UNTIDY = 0.2, 1.5, 200
 _SCREENED = (limit.LEVEL_20, limit.LEVEL_5, limit.ROUGH_20, limit.RUN)
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from incipient._native import core
-from incipient._tune import P
 from incipient._types import Floats, Ints
 from incipient.detection.filters.regression import MOST_PREDICTORS, find_relations
 from incipient.detection.filters.seasons import find_seasons
@@ -23,8 +22,8 @@ from incipient.telemetry.preparation import Preparation
 # Passes shorter than this leave too few rows to start afresh after every gap.
 _SHORT_PASS, _FEWEST_GAPS = 300, 3
 # A channel's shape is watched if its autocorrelation comes back this high within so many rows.
-_REPEATS, _MOST_PERIOD, _PERIOD_SAMPLE = P("repeats", 0.7), 1500, 8192
-_LATE = P("late", 4.5)
+_REPEATS, _MOST_PERIOD, _PERIOD_SAMPLE = 0.7, 1500, 8192
+_LATE = 4.5
 _MOST_INDICATED = 8  # values of a state that can explain other channels
 # The kernel's summaries of this many values are in memory at once.
 _BATCH_VALUES = 1 << 21

@@ -8,7 +8,6 @@ import numpy as np
 
 from incipient._native import core
 from incipient._records import expect
-from incipient._tune import P
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration import control_limits as limit
 from incipient.detection.calibration.tails import CalibrationTable
@@ -21,7 +20,7 @@ from incipient.detection.scoring.series import Inputs, Series, View
 from incipient.telemetry.channel_types import COUNTER, STATE, TYPES
 
 # A departure goes on while it is this share of the margin beyond the history's extreme.
-RELEASE = P("release", 0.3)
+RELEASE = 0.3
 # The kernel's recent past, and the rows that its statistics need before that.
 _RECENT_ROWS, _WARM_UP = 2200, 620
 
@@ -50,11 +49,11 @@ class Thresholds:
         """The more channels, the more chances for one to look odd."""
         many = math.log(max(count, 1))
         return cls(
-            recent=P("a0", 0.8) + P("a1", 0.1) * many,
-            creep=P("c0", 0.3) + P("c1", 0.1) * many,
-            joint=P("joint", 0.5),
-            crowd=max(round(P("crowd", 0.12) * count), 3),
-            caution=1 + P("caution", 1.2) * many,
+            recent=0.8 + 0.1 * many,
+            creep=0.3 + 0.1 * many,
+            joint=0.5,
+            crowd=max(round(0.12 * count), 3),
+            caution=1 + 1.2 * many,
         )
 
 
@@ -103,10 +102,8 @@ class Charts:
             self, limits=limits, checks=self.checks.accepting(normal.values, normal.missing)
         )
 
-    def run(
-        self, view: View, start: Ints, stop: Ints, threads: int
-    ) -> tuple[Floats, Floats, np.ndarray]:
-        """The kernel's tail evidence and size for each range of rows, and its departures."""
+    def run(self, view: View, start: Ints, stop: Ints, threads: int) -> tuple[Floats, np.ndarray]:
+        """The kernel's tail evidence for each range of rows, and its departures."""
         settings = (
             self.limits,
             RELEASE,
@@ -114,10 +111,10 @@ class Charts:
             self.thresholds.creep,
             self.thresholds.joint,
         )
-        tail, size, table = core.charts.departures(
+        tail, table = core.charts.departures(
             self.series.for_kernel(view), *settings, start, stop, threads
         )
-        return tail, size, table.view(FROM_KERNEL)[:, 0]
+        return tail, table.view(FROM_KERNEL)[:, 0]
 
     def look(
         self, frame: Frame, start: Ints, first: Ints, stop: Ints, fresh: int, threads: int
@@ -126,7 +123,7 @@ class Charts:
         view = self.inputs.view(frame, fresh, threads)
         if not len(stop):
             return ChartEvidence(np.zeros(0), np.zeros(0), NO_DEPARTURES, None, view.touched)
-        tail, _, raw = self.run(view, first, stop, threads)
+        tail, raw = self.run(view, first, stop, threads)
         tables = [self._described(view, raw)] if len(raw) else []
         tables += self.checks.departures(view.rows, view.breaks, first, stop)
         for column, restarted in view.restarts:
@@ -169,12 +166,8 @@ class Charts:
         steady = self.limits[limit.SCALE, limit.HIGH, limit.LEVEL_20] > 0
         sure = steady[raw["series"].astype(np.int64)] | (raw["statistic"] == limit.RUN)
         # So is a jump from one row to the next, larger than any before, that does not come back.
-        sure |= (
-            P("jsure", True)
-            & (raw["statistic"] == limit.JUMP_1)
-            & (table["finding"] == Finding.SHIFT)
-            & (raw["size"] > 1)
-        )
+        jumps = (raw["statistic"] == limit.JUMP_1) & (raw["size"] > 1)
+        sure |= jumps & (table["finding"] == Finding.SHIFT)
         table["doubt"] = np.where(sure, 0, doubt)
         return table
 
