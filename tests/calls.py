@@ -10,7 +10,7 @@ import pytest
 import incipient as inc
 from incipient._native import core
 from tests.fixtures import write
-from tests.fixtures.saved import FOLDER, MODELS, answers, arrays
+from tests.fixtures.saved import DISTINCT, FOLDER, answers, arrays
 
 BINDINGS = {
     f"{topic}.{name}": function
@@ -42,8 +42,8 @@ def real_calls():
 
 
 def _work():
-    for name in MODELS:
-        answers(inc.load(FOLDER / f"{name}.model"), arrays("inputs"))
+    for name in DISTINCT:
+        answers(inc.load(FOLDER / f"{name}.model"), arrays("inputs", name))
     rng = np.random.default_rng(0)
     rows = write.telemetry(rng, 600)[:, 1:4]
     quick = {"window": 20, "step": 20, "false_alarm_rate": 0.1}

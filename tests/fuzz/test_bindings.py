@@ -22,6 +22,12 @@ def mutate(rng, value):
     return mutate_number(rng, value.item() if isinstance(value, np.generic) else value)
 
 
+def sizes(value):
+    if isinstance(value, tuple | list):
+        return [size for item in value for size in sizes(item)]
+    return list(value.shape) if isinstance(value, np.ndarray) else []
+
+
 def shorten(value, old, new):
     """Every axis of one length at once, so that the arguments still agree with each other."""
     if isinstance(value, tuple | list):
@@ -40,8 +46,7 @@ def test_changed_arguments(name, isa):
         arguments = rng.choice(calls)
         with bounded():
             if rng.random() < 0.2:
-                sizes = [n for a in arguments if isinstance(a, np.ndarray) for n in a.shape]
-                arguments = shorten(arguments, rng.choice(sizes), rng.choice((0, 1, 2)))
+                arguments = shorten(arguments, rng.choice(sizes(arguments)), rng.choice((0, 1, 2)))
             for _ in range(rng.choice((1, 1, 2))):
                 arguments = mutate(rng, arguments)
             try:

@@ -10,8 +10,8 @@ import pytest
 
 import incipient as inc
 from tests.fixtures.saved import (
+    DISTINCT,
     FOLDER,
-    MODELS,
     MONITORED,
     answers,
     arrays,
@@ -21,7 +21,7 @@ from tests.fixtures.saved import (
 from tests.fuzz.bounds import EFFORT, bounded
 from tests.fuzz.mutations import mutate_array, mutate_number
 
-FILES = [f"{name}.model" for name in MODELS] + [f"{name}.state" for name in MONITORED]
+FILES = [f"{name}.model" for name in DISTINCT] + [f"{name}.state" for name in MONITORED]
 STRANGERS = (None, True, 0, -1, 2**70, 1.5, "", "auto", [], {}, {"tuple": []}, {"items": []})
 
 
@@ -85,7 +85,7 @@ class Saved:
 
 def use(name, path):
     """Open the file in place of a fixture, and do with it what a user would."""
-    inputs = arrays("inputs")
+    inputs = arrays("inputs", name)
     if name.endswith(".state"):
         model = inc.load((FOLDER / name).with_suffix(".model"))
         monitor = model.monitor(resume=path, patience="30s")
@@ -116,12 +116,12 @@ def fault(name, path):
 
 @pytest.mark.parametrize("name", FILES)
 def test_changed_values(name, tmp_path):
-    use(name, Saved(name).write(tmp_path / name))  # or every case might be refused for nothing
+    use(name, Saved(name).write(tmp_path / "changed"))  # or every case might be refused for nothing
     faults = []
     for case in range(25 * EFFORT):
         rng, saved = random.Random(f"{name} {case}"), Saved(name)
         changes = [saved.mutate(rng) for _ in range(rng.choice((1, 1, 1, 2)))]
-        if found := fault(name, saved.write(tmp_path / name)):
+        if found := fault(name, saved.write(tmp_path / "changed")):
             faults.append(f"{found} from {changes}")
     assert not faults, "\n".join(faults)
 
@@ -129,41 +129,47 @@ def test_changed_values(name, tmp_path):
 @pytest.mark.parametrize(
     ("name", "place", "value"),
     [
-        ("subspace.model", "/kernel/coef0", -1.0),
-        ("decomposed-kl.model", "/curves/items/0/0", "no such evidence"),
-        ("mixture.model", "/reference/habits", None),
-        ("decomposed-kl-timed.model", "/probes/0/window/timed", False),
-        ("local-kl.model", "/reference/channels", 2**20),
+        ("v1/subspace.model", "/kernel/coef0", -1.0),
+        ("v1/decomposed-kl.model", "/curves/items/0/0", "no such evidence"),
+        ("v1/mixture.model", "/reference/habits", None),
+        ("v1/decomposed-kl-timed.model", "/probes/0/window/timed", False),
+        ("v1/local-kl.model", "/reference/channels", 2**20),
     ],
 )
 def test_parts_that_do_not_fit_together_are_refused_on_loading(name, place, value, tmp_path):
-    path = Saved(name).set(place, value).write(tmp_path / name)
+    path = Saved(name).set(place, value).write(tmp_path / "changed")
     with pytest.raises(inc.InputError, match="is a damaged model file"):
         inc.load(path)
 
 
 @pytest.mark.parametrize(
     ("name", "place"),
-    [("auto.state", "/waiting/0/tuple/0"), ("decomposed-kl-timed.state", "/cursor/next_end")],
+    [("v1/auto.state", "/waiting/0/tuple/0"), ("v1/decomposed-kl-timed.state", "/cursor/next_end")],
 )
 def test_a_time_beyond_64_bits_is_refused_on_resuming(name, place, tmp_path):
     model = inc.load((FOLDER / name).with_suffix(".model"))
-    path = Saved(name).set(place, 2**70).write(tmp_path / name)
+    path = Saved(name).set(place, 2**70).write(tmp_path / "changed")
     with pytest.raises(inc.InputError, match="is a damaged .* file.*64 bits"):
         model.monitor(resume=path)
 
 
+def test_a_clock_that_begins_after_its_rows_is_refused(tmp_path):
+    path = Saved("v2/auto.state").set("/coverage/start", 65536).write(tmp_path / "changed")
+    with pytest.raises(inc.InputError, match="is a damaged"):
+        inc.load(FOLDER / "v2/auto.model").monitor(resume=path)
+
+
 def test_an_array_header_with_an_open_bracket_is_refused(tmp_path):
-    saved = Saved("limits.model")
+    saved = Saved("v1/limits.model")
     saved.members["0.npy"] = saved.members["0.npy"].replace(b"}", b"(", 1)
     with pytest.raises(inc.InputError, match="is a damaged model file"):
         inc.load(saved.write(tmp_path / "limits.model"))
 
 
-@pytest.mark.parametrize("name", ["limits.model", "decomposed-kl-timed.state"])
+@pytest.mark.parametrize("name", ["v1/limits.model", "v1/decomposed-kl-timed.state"])
 def test_changed_bytes(name, tmp_path):
     """Of the zip's directory, and of an array's header inside a sound zip."""
-    rng, path = random.Random(name), tmp_path / name
+    rng, path = random.Random(name), tmp_path / "changed"
 
     def damaged(data, span):
         data = bytearray(data)

@@ -111,6 +111,8 @@ class Clock:
             expect(all(len(row) == width for _, row in rows), "open rows are whole")
             expect(intake.doubted is None or intake.newest is not None, "a jump has a start")
         expect((self.coverage is None) == (self.intake.closed is None), "rows have an outline")
+        first = self.coverage.start if self.coverage else 0
+        expect(0 <= first <= self.rows < 2**62, "the clock began at one of its rows")
 
     def copy(self) -> "Clock":
         rival = self.rival
