@@ -24,11 +24,12 @@ ESTIMATORS = DETECTORS | {
     "swarm-svc": "segments.swarm_svc.SwarmSVC",
 }
 
-# Methods that only AutoDetector uses. They are not public.
-MEMBERS = {"residuals": "detectors.residuals.Residuals", "novelty": "detectors.novelty.Novelty"}
-
-# What a method learned, where that can be imported without its estimator, and so quickly.
-REFERENCES = {"decomposed-kl": "detectors.whitened.Whitened"}
+# What a method learned, where that can be imported without its estimator, or has none.
+REFERENCES = {
+    "decomposed-kl": "detectors.whitened.Whitened",
+    "residuals": "detectors.residuals.Residuals",
+    "novelty": "detectors.novelty.Novelty",
+}
 
 # Records that may stand among an estimator's settings, by their `variant` name.
 SETTINGS = {"cleaning": "telemetry.cleaning.Cleaning"}

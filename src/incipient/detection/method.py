@@ -29,7 +29,7 @@ class History:
     step: int  # rows from one window to the next
     calibrated: bool
     floor: float  # the least variance to believe of an axis of the correlation matrix
-    wander: Floats  # for each channel, how much more of its level may be unseen (see settling.py)
+    wander: Floats  # for each channel, how much of its level may be unseen (see stationarity.py)
     # Set while a part is held out: what was learned from all rows. Reuse its costly choices.
     whole: "Reference | None" = None
 
@@ -74,7 +74,7 @@ class Reference(ABC):
     def variant_class(cls, name: str) -> type["Reference"]:
         if name in _registry.REFERENCES:
             return _registry.resolve(_registry.REFERENCES[name])
-        return _registry.resolve((_registry.DETECTORS | _registry.MEMBERS)[name])._Reference
+        return _registry.resolve(_registry.DETECTORS[name])._Reference
 
     @property
     @abstractmethod

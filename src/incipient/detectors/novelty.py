@@ -1,4 +1,7 @@
-"""Each channel against its own recent past."""
+"""Each channel against its own recent past.
+
+Only an `AutoDetector` of format 1 has such a member, so it is scored but never fitted.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,11 +13,9 @@ from incipient._native import core
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
 from incipient.detection.calibration.tails import TailPrior
-from incipient.detection.method import History, Measures, Reference
-from incipient.detectors.base import Detector
+from incipient.detection.method import Measures, Reference
 from incipient.numerics.windows import Windows
 
-_PAST = 2000  # rows
 _LEAST_PAST = 8  # windows
 _BRIDGED = 3  # missing rows
 # Shares of a channel's nominal range and of its recent one that are too little to matter. They keep
@@ -28,7 +29,7 @@ _MEAN, _LOWEST, _HIGHEST, _SPREAD, _ROUGHNESS, _SHAPE = range(6)
 
 
 @dataclass(frozen=True)
-class _Recent(Reference):
+class Novelty(Reference):
     """Stretches of `BLOCKS` blocks end at every multiple of `block` rows, and each is compared with
     those of the `past` rows before it. A window takes the verdict of the last to end inside it.
 
@@ -131,28 +132,3 @@ class _Recent(Reference):
         found = np.array([np.maximum(level, louder), quieter, shape - _NEARLY]) / _USUAL_EXCESS
         enough = seen[:, _MEAN] >= _LEAST_PAST * core.shape.BLOCKS
         return np.where(enough, np.maximum(found, 0), np.nan)
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class Novelty(Detector):
-    """A member of `AutoDetector`, for what a channel has not done lately.
-
-    It sees a new range, a sudden quiet and a new shape or period even where the nominal history
-    was so varied that they lie inside it. A lasting change becomes the recent past in its turn,
-    so keeping the alarm up is left to the other members.
-    """
-
-    _Reference = _Recent
-    _rules = ("calibrated",)
-    _filtered = False
-
-    def _learn(self, history: History) -> Reference:
-        if history.whole is not None:
-            return history.whole  # no stretch is compared with the history, so none is held out
-        own = Windows.whole(history.rows).channel_moments()
-        steps = Windows.whole(np.diff(history.rows, axis=0)).channel_moments()
-        block = max(history.window // core.shape.BLOCKS, 1)
-        past = max(_PAST, 2 * _LEAST_PAST * history.window)
-        return _Recent(
-            block, past, (own.highest - own.lowest)[0], np.sqrt(np.nan_to_num(steps.variance[0]))
-        )

@@ -1,6 +1,9 @@
-"""Each channel on its own, and against what the others predict of it."""
+"""Each channel on its own, and against what the others predict of it.
 
-from dataclasses import dataclass, replace
+Only an `AutoDetector` of format 1 has such a member, so it is scored but never fitted.
+"""
+
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -8,23 +11,17 @@ import numpy as np
 from incipient._records import expect, expect_shape
 from incipient._types import Floats, Ints
 from incipient.detection.calibration.tails import TailPrior
-from incipient.detection.fitting.stationarity import wander
-from incipient.detection.method import History, Measures, Reference
-from incipient.detection.scoring.diagnosis import longest_still
-from incipient.detectors.base import Detector
-from incipient.numerics.whitening import Whitening, project
+from incipient.detection.method import Measures, Reference
+from incipient.numerics.whitening import project
 from incipient.numerics.windows import Windows
 
 # A channel that keeps one value this many times as long as it ever did is frozen. The weight is
 # the evidence for each further such length.
 _FROZEN, _STILL_WEIGHT = 2.5, 100.0
-_MOST_NOMINAL_WINDOWS = 2000
-# The worst of many levels is watched here, so each must have been seen more often than usual.
-_SETTLED = 20
 
 
 @dataclass(frozen=True)
-class _Series(Reference):
+class Residuals(Reference):
     """Rows become series of unit variance: each channel, then each less what the others predict.
 
     `usual` (2, series) is how large the evidence of a shift and of noise is in nominal windows.
@@ -82,41 +79,3 @@ class _Series(Reference):
     def shares(self, windows: Windows, lead: str) -> Floats:
         each = self.each(windows)[1][lead].reshape(len(windows), -1, self.width).max(axis=1)
         return (each / each.max(axis=1, keepdims=True)) ** 4
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class Residuals(Detector):
-    """A member of `AutoDetector`, for faults in one channel among many.
-
-    The best of all directions stands far out by chance when channels are many and windows short.
-    The worst of a few fixed series does not, so such a fault shows much sooner.
-    """
-
-    _Reference = _Series
-    _rules = ("calibrated",)
-
-    def _learn(self, history: History) -> _Series:
-        whitening = Whitening.learn(history.rows, history.floor)
-        width, rows = whitening.width, len(history.complete)
-        axes = np.eye(width)
-        if width > 1:
-            # A regression on many channels leaves more of new rows than of its own.
-            axes = np.vstack([axes, whitening.residuals * max(1 - width / rows, 0.1)])
-        if isinstance(history.whole, _Series):
-            return replace(history.whole, centre=whitening.centre, axes=axes)
-        stillest = np.array([max(longest_still(channel), 2) for channel in history.rows.T])
-        found = _Series(
-            whitening.centre, axes, np.ones((2, len(axes))), stillest, rows / history.window
-        )
-        stride = max(history.window // 4, len(history.rows) // _MOST_NOMINAL_WINDOWS, 1)
-        start = np.arange(0, len(history.rows) - history.window + 1, stride)
-        size, each = found.each(replace(history.tiles, start=start, stop=start + history.window))
-        shift, noise = (
-            each[name][size >= 0.9 * size.max()].mean(axis=0) for name in ("shift", "noise")
-        )
-        if self.lags:
-            # The filter has left each series white, which a short history cannot improve on.
-            shift = 1 + np.resize(history.wander, len(axes))
-        else:
-            shift *= 1 + wander(project(history.rows, axes, whitening.centre), _SETTLED)
-        return replace(found, usual=np.maximum([shift, 2 * noise], 1))

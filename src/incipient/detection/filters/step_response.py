@@ -40,12 +40,7 @@ class StepResponses:
         expect(self.gain.size and 0 < len(self.transient) <= _LONGEST_ANSWER, "there is an answer")
 
     @classmethod
-    def learn(cls, rows: Floats, commands: Floats) -> "StepResponses | None":
-        """By an autoregression of each channel with the commands as inputs; None if none helps."""
-        return cls._of([(j, *pair) for j, x in enumerate(rows.T) for pair in answers(x, commands)])
-
-    @classmethod
-    def learn_helpful(
+    def learn(
         cls, rows: Floats, columns: Ints, commands: Floats, sources: Ints, breaks: Ints
     ) -> "StepResponses | None":
         """For those of `columns` whose variance the commands largely explain.

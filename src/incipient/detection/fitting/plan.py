@@ -26,6 +26,5 @@ class Plan:
     calibrated: bool
     most_windows: int  # that calibration can afford to score
     keeps_constants: bool = False  # the method itself watches channels that were constant
-    commands: tuple[int, ...] = ()  # those of `columns` that are context, and not watched
     stride: int = 1
     history: Nominal | None = None  # to train on instead, with the same rows

@@ -146,7 +146,7 @@ def _with_responses(
     """With the responses that help, and only the indicators that those need."""
     responses, used = None, np.zeros(0, np.int64)
     if inputs.indicator_column.size and watched.size:
-        responses = StepResponses.learn_helpful(
+        responses = StepResponses.learn(
             signals, watched, inputs.indicators(rows), inputs.indicator_column, breaks
         )
     if responses is not None:

@@ -9,7 +9,6 @@ from incipient._text import listed
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration.crossfit import calibrate
 from incipient.detection.filters.prewhitening import Prewhitening
-from incipient.detection.filters.step_response import StepResponses
 from incipient.detection.fitting.coverage import Coverage
 from incipient.detection.fitting.nominal import LARGEST_VALUE, Nominal
 from incipient.detection.fitting.outliers import wild_values
@@ -42,12 +41,8 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
         raise InputError(f"channel {listed(empty)} has no values in the nominal data: leave it out")
     preparation, values, touched = _prepare(plan, nominal, names, threads)
     values, wild = _screen(values, names, plan.calibrated)
-    commands = np.flatnonzero(np.isin(plan.columns, plan.commands))
-    varying, constants = _split(plan, values, names, commands)
+    varying, constants = _split(plan, values, names)
     plain = take_columns(values, varying)
-    context = StepResponses.learn(plain, values[:, commands]) if commands.size else None
-    if context is not None:
-        plain = context.apply(plain, values[:, commands], nominal.breaks, threads)
     dynamics = _dynamics(plan, plain, nominal.breaks)
     filtered = plain if dynamics is None else dynamics.apply(plain, nominal.breaks, threads)
     usable = np.asarray(np.isfinite(filtered if varying.size else values).all(axis=1))
@@ -60,8 +55,8 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
         preparation=preparation,
         varying=varying,
         constants=constants,
-        commands=commands,
-        context=context,
+        commands=np.zeros(0, np.int64),
+        context=None,
         window=plan.window,
         window_rows=coverage.window_rows,
         min_samples=coverage.min_samples,
@@ -95,13 +90,12 @@ def train(plan: Plan, nominal: Nominal, ends: Ints, step: int, threads: int) -> 
     return Trained(probe, coverage.independent, high, wild, touched)
 
 
-def _split(plan: Plan, values: Floats, names: list[str], commands: Ints) -> tuple[Ints, Floats]:
+def _split(plan: Plan, values: Floats, names: list[str]) -> tuple[Ints, Floats]:
     """The columns for the method to watch, and the value that each of the others must keep."""
     size, _, _, lowest, highest = (found[0] for found in Windows.whole(values).channel_moments())
     if empty := [names[j] for j in np.flatnonzero(size == 0)]:
         raise InputError(f"cleaning leaves no nominal values of {listed(empty)}: give more history")
     fixed = (highest - lowest <= CONSTANT_TOLERANCE * np.abs(lowest)) & (not plan.keeps_constants)
-    fixed[commands], lowest[commands] = True, 0
     return np.flatnonzero(~fixed), lowest[fixed]
 
 
@@ -117,10 +111,7 @@ def _prepare(
     plan: Plan, nominal: Nominal, names: list[str], threads: int
 ) -> tuple[Preparation, Floats, dict[str, int]]:
     stretches = [(take_columns(f.values, plan.columns), f.time) for f in nominal.stretches]
-    enumerated = [
-        name in nominal.schema.labels or j in plan.commands
-        for name, j in zip(names, plan.columns, strict=True)
-    ]
+    enumerated = [name in nominal.schema.labels for name in names]
     preparation = Preparation.learn(stretches, names, plan.cleaning, nominal.max_gap, enumerated)
     return preparation, *preparation.apply_each(stretches, threads)
 

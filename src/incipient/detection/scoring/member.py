@@ -51,7 +51,7 @@ class Member:
     preparation: Preparation
     varying: Ints
     constants: Floats  # the value of each other column
-    commands: Ints  # other columns that may be 0 or 1
+    commands: Ints  # other columns that may be 0 or 1; these and `context` are of format 1 only
     context: StepResponses | None
     window: Span
     window_rows: int
