@@ -82,11 +82,12 @@ struct Diagnosis {
     } else if (is_spread(statistic) && !side) {
       pattern = kQuiet, onset = stop - span;
     } else if (edge.sharp && span <= 2 * kChartBlock) {
-      onset = is_level(statistic) && !edge.returned ? onset : edge.first;
-      if (edge.returned && std::abs(at(edge.first, kJump1)) > 0.7 * off) {
-        pattern = kSpike, peak = edge.first, deviation = at(peak, kJump1);
+      // A spike to the other side does not explain a level.
+      const double height = at(edge.first, kJump1);
+      if (edge.returned && (is_level(statistic) ? sign * height : std::abs(height)) > 0.7 * off) {
+        pattern = kSpike, onset = peak = edge.first, deviation = height;
       } else if (!is_level(statistic)) {
-        deviation = at(edge.first, kJump1), peak = edge.first;
+        onset = peak = edge.first, deviation = height;
       }
     } else if (statistic == kShape20) {
       pattern = kMisshapen, onset = stop - span;

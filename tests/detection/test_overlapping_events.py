@@ -119,3 +119,13 @@ def test_live_reloaded_and_batch_agree(default, tmp_path):
     heard += [notice.event for notice in monitor.open_events()]
     assert len(heard) == 6
     assert {e.id: e.to_dict() for e in heard} == {e.id: e.to_dict() for e in whole.events()}
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_a_shift_is_one_event_whatever_the_noise_at_its_edge(size):
+    detector = inc.AutoDetector().fit(np.random.default_rng(0).normal(size=(4000, 3)))
+    for seed in range(1, 30):
+        rows = np.random.default_rng(seed).normal(size=(3500, 3))
+        rows[2500:2620, 0] += size
+        (event,) = [e for e in detector.detect(rows).events() if e.channels[0] == "0"]
+        assert abs(event.onset - 2500) < 15

@@ -53,6 +53,8 @@ def has_crossed(part: Part, note: Departure, window: Window) -> bool:
         return False
     if part.crossed or part.base is not None or window.stop - part.first < REST:
         return False
+    if part.direction * part.balance < 0:
+        return False  # it has been on this side all along, and only its first rows seemed not to be
     return note.level * part.direction < -note.spread / 2 and note.step <= 1
 
 

@@ -263,7 +263,8 @@ class Step:
         if len(levels) < 5 or note.finding != Finding.SHIFT or not note.spread > 0:
             return note
         before = levels[-5:-2]  # the last two windows may hold part of the step
-        least = max(note.spread, 0.25 * abs(before[-1]), 4 * (max(before) - min(before)))
+        ramp = 1.5 * abs(before[-1] - levels[0])
+        least = max(note.spread, 0.25 * abs(before[-1]), 4 * (max(before) - min(before)), ramp)
         if abs(step := note.level - before[-1]) <= least:
             return note
         return note._replace(step=2.0, usual=note.value - step, basis=Basis.RECENT)
@@ -324,7 +325,7 @@ class Step:
         part.last = stop
         if not note.share or note.size > 1:
             latest = note.value if note.finding == Finding.UNSEEN else note.level
-            part.levels = [*part.levels[-(4 if note.share else 7) :], latest]
+            part.levels = [*part.levels[-7:], latest]
         part.add(note, stop, leads)
         self.homes[note.channel] = event
         if event.raised is None and (note.share or (note.strength > 1 and leads)):
