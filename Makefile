@@ -7,7 +7,7 @@ CXX_FILES := $(shell find csrc -name '*.cpp' -o -name '*.hpp')
 PYTEST := -m pytest -q
 SERIAL_BLAS := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo docs test slow lint format fuzz asan tsan valgrind packages oldest clean
+.PHONY: demo docs test slow lint format fuzz asan tsan valgrind aarch64 packages oldest clean
 # Several targets install into the one environment.
 .NOTPARALLEL:
 
@@ -46,6 +46,9 @@ valgrind: $(VENV)/with-test
 	    'from incipient._native import instruction_sets as s; print(*s()); assert "avx512" not in s()'
 	$(SERIAL_BLAS) valgrind -q --tool=none $(BIN)/python $(PYTEST) tests/fixtures
 
+aarch64: $(VENV)/tools
+	$(SERIAL_BLAS) .ci/aarch64 $(BIN)/python $(TESTS)
+
 packages: $(VENV)/tools
 	$(SERIAL_BLAS) .ci/packages $(BIN)/python
 
@@ -56,13 +59,17 @@ clean:
 	rm -rf $(VENV) build dist incipient-demo
 
 $(VENV)/tools:
+	@echo 'Installing the build tools into $(VENV)'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install -q build meson-python ninja pybind11 Cython scipy
 	touch $@
 
 # An editable install with one extra. It recompiles on import when the C++ has changed, so the
-# build tools must stay in the environment.
+# build tools must stay in the environment. Only with -v does pip pass on the compiler's progress.
 $(VENV)/with-%: $(VENV)/tools pyproject.toml
-	$(BIN)/python -m pip install -q --no-build-isolation -e '.[$*]' \
-	    $(if $(WERROR),--config-settings=setup-args=-Dwerror=true)
-	touch $@
+	@rm -f $@
+	@echo 'Compiling and installing incipient[$*], which takes a few minutes the first time'
+	@{ $(BIN)/python -m pip install -v --no-build-isolation -e '.[$*]' \
+	    $(if $(WERROR),--config-settings=setup-args=-Dwerror=true) 2>&1 && touch $@; } \
+	    | tee $@.log | grep --line-buffered -E '^ *\[[0-9]+/[0-9]+\]|^Installing' || true
+	@test -e $@ || { cat $@.log; false; }

@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from bench.harness import print_table
+from bench.harness import print_table, run_command
 
 GROUP_ROWS, CHANNELS = 1_000_000, 8
 FILES = {"archive.parquet": 50_000_000, "short.parquet": 10_000_000}
@@ -58,20 +58,11 @@ def _just_read(path: Path, threads: bool) -> None:
         pass
 
 
-def _command(*arguments: object) -> tuple[float, float]:
-    """The seconds and the peak resident megabytes of the whole command, start-up included."""
-    begun, command = time.perf_counter(), [sys.executable, "-m", "incipient", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - begun, usage.ru_maxrss * 1024 / 1e6
-
-
 def stream(folder: Path) -> None:
     archive, output = folder / "archive.parquet", folder / "scores.parquet"
     # First, while this process is small: a child's peak starts from its parent's size.
     commands = {
-        step: _command("score", folder / f"{step}.model", archive, "-o", output)
+        step: run_command("score", folder / f"{step}.model", archive, "-o", output)
         for step in (300, 30)
     }
     import incipient as inc
@@ -90,7 +81,7 @@ def stream(folder: Path) -> None:
             work = partial(inc.score_files, detector, archive, output=output)
             timed[f"`score_files`, step {step}"] = _seconds(work)
         if cpus == 2:
-            for step, (seconds, peak) in commands.items():
+            for step, (seconds, _, peak) in commands.items():
                 timed[f"`incipient score`, step {step}, peak {peak:.0f} MB"] = seconds
         for name, seconds in timed.items():
             rows.append([cpus, name, f"{seconds:.1f}", *(f"{r / seconds:.2f}" for r in readings)])
@@ -109,7 +100,9 @@ def _on_cluster(
     work = partial(inc.score_files, detector, folder / file, output=outputs[0], events=outputs[1])
     if not count:
         pa.set_cpu_count(1)  # as on a worker
+        here, there = time.process_time(), [0.0]
         seconds = _seconds(work)
+        here = time.process_time() - here
     else:
         local = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         with (
@@ -126,15 +119,19 @@ def _on_cluster(
             victim = next(iter(client.run(os.getpid).values()))
             if kill_after:
                 threading.Timer(kill_after, os.kill, (victim, signal.SIGKILL)).start()
+            here, before = time.process_time(), client.run(time.process_time)
             seconds = _seconds(partial(work, client=client))
+            here, after = time.process_time() - here, client.run(time.process_time)
+            there = [cpu - before.get(worker, 0) for worker, cpu in after.items()]
             assert not kill_after or victim not in client.run(os.getpid).values()
     digest = hashlib.sha256(outputs[1].read_bytes())
     for column in pq.read_table(outputs[0]).columns:
         digest.update(column.to_numpy().tobytes())
-    return [f"{seconds:.1f}", f"{FILES[file] / seconds / 1e6:.2f}", digest.hexdigest()[:12]]
+    cpu = f"{here:.1f}", " + ".join(f"{each:.1f}" for each in there)
+    return [f"{seconds:.1f}", f"{FILES[file] / seconds / 1e6:.2f}", *cpu, digest.hexdigest()[:12]]
 
 
-_MEASURES = "seconds", "million rows a second", "digest of the outputs"
+_MEASURES = "seconds", "million rows a second", "CPU s here", "on workers", "digest of the outputs"
 
 
 def _scale(folder: Path, model: str, file: str) -> None:

@@ -1,11 +1,14 @@
 """What the benchmarks share: timing beside a peer, tables, and the public data folder."""
 
 import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -48,6 +51,22 @@ def run_races(races: Iterable[Race]) -> None:
             )
     header = "workload", "peer", "peer, ms", "ours, ms", "ratio", "must", "aim", "second thread"
     print_table(header, rows)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu: float  # seconds, of all its threads
+    megabytes: float  # resident, at the peak
+
+
+def run_command(*arguments: object) -> Cost:
+    """What a whole `incipient` command costs, start-up included."""
+    begun, command = time.perf_counter(), [sys.executable, "-m", "incipient", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    cpu = usage.ru_utime + usage.ru_stime
+    return Cost(time.perf_counter() - begun, cpu, usage.ru_maxrss * 1024 / 1e6)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

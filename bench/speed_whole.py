@@ -18,6 +18,7 @@ from bench.harness import Race, run_races
 from incipient.simulate import small_satellite
 
 ORBITS = 1773  # a million rows of seven channels
+READ_WITH_PANDAS = "import sys, pandas; pandas.read_csv(sys.argv[1], parse_dates=['time'])"
 
 
 def python(*arguments: object) -> None:
@@ -69,17 +70,16 @@ def races() -> Iterator[Race]:
     with tempfile.TemporaryDirectory() as name:
         table, model, events = (Path(name) / file for file in ("t.csv", "m", "e.json"))
         columns = dict(zip(later.channels, np.ascontiguousarray(later.values.T), strict=True))
-        pyarrow.csv.write_csv(pa.table({"time": later.time} | columns), table)
-        reading = partial(python, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", table)
-        for detector in (tenth, auto):
+        score = partial(python, "-m", "incipient", "score", model, table, "--events", events)
+        for detector, rows in (tenth, 10**6), (auto, 10**6), (auto, 2000):
+            pyarrow.csv.write_csv(pa.table({"time": later.time} | columns)[:rows], table)
             detector.save(model)
             yield Race(
-                f"`incipient score`, CSV of 10⁶ × 7 to events, `{type(detector).__name__}`",
-                partial(
-                    python, "-m", "incipient", "score", model, table, "--events", events, "--jobs"
-                ),
+                f"`incipient score`, CSV of {rows:,} × 7 to events, `{type(detector).__name__}`",
+                partial(score, "--jobs"),
                 "a script that only reads it with pandas",
-                reading,
+                partial(python, "-c", READ_WITH_PANDAS, table),
+                must=0.8 if rows == 2000 else 0.7,
             )
 
 

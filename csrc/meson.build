@@ -21,11 +21,15 @@ endif
 
 headers = include_directories('.')
 threads = dependency('threads')
+no_more_than_o2 = get_option('optimization') == '3' ? ['optimization=2'] : []
 kernels = []
 foreach isa : instruction_sets
   kernels += static_library(
     'kernels_' + isa[0], kernel_sources, 'runtime/lanes.cpp',
     cpp_args: isa[1] + dispatch_args + ['-DINCIPIENT_ISA=' + isa[0]],
+    cpp_pch: 'pch/kernels.hpp',
+    # On x86-64 the baseline is a fallback, whose speed matters less than the time to compile it.
+    override_options: isa[0] == 'baseline' and instruction_sets.length() > 1 ? no_more_than_o2 : [],
     include_directories: headers,
     dependencies: threads,
     gnu_symbol_visibility: 'hidden',
@@ -39,7 +43,8 @@ py.extension_module(
   include_directories: headers,
   dependencies: [dependency('pybind11', include_type: 'system'), threads],
   link_whole: kernels,
-  override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
+  # As one unit, so that pybind11's templates are compiled once. So no two bindings share a name.
+  override_options: no_more_than_o2 + ['unity=on', 'unity_size=100'],
   install: true,
   subdir: 'incipient/_native',
 )

@@ -35,7 +35,7 @@ py::tuple of_windows(const Doubles& values, const Indices& start, const Indices&
   return py::make_tuple(count, smallest, largest, shift, direction);
 }
 
-py::tuple extremes(const Doubles& matrices, int threads) {
+py::tuple of_matrices(const Doubles& matrices, int threads) {
   require(matrices.ndim() == 3 && matrices.shape(1) == matrices.shape(2) && matrices.shape(1) > 0,
           "expected a stack of square matrices");
   const Index k = matrices.shape(0), m = matrices.shape(1);
@@ -65,7 +65,7 @@ Doubles project(const Doubles& values, const Doubles& centre, const Doubles& axe
 
 void bind_spectrum(py::module_ module) {
   module.def("of_windows", of_windows);
-  module.def("extremes", extremes);
+  module.def("extremes", of_matrices);
   module.def("project", project);
 }
 

@@ -4,6 +4,8 @@ import os
 import signal
 import socket
 
+import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
@@ -37,6 +39,35 @@ def client(tmp_path_factory):
 def test_any_split_gives_the_batch_result(method, client, tmp_path):
     files = scatter(tmp_path, DATA, len(method) + 1)
     assert_scored(fitted(method), files, DATA, tmp_path, client=client, part_rows=400)
+
+
+def test_the_default_on_counters_states_and_gaps_gives_the_batch_result(client, tmp_path):
+    rng, row = np.random.default_rng(0), np.arange(24_000)
+    related = rng.normal(size=(len(row), 1)) + 0.1 * rng.normal(size=(len(row), 3))
+    values = np.column_stack([related, 3 * row % 4096, row // 50 % 3 + 1, np.full(len(row), 7)])
+    values[9000:, 0] += 1.5  # stands across many parts
+    values[12_000:12_400, 3] = values[12_000, 3]
+    values[15_990:16_030, 4] = 9
+    values[20_000:, 5] = 8
+    values[rng.random(values.shape) < 0.01] = np.nan
+    time = row + 5000 * np.searchsorted([10_001, 14_000, 14_010], row, "right")
+    data = inc.Telemetry(values, ["a", "b", "c", "frames", "mode", "gain"], time.astype("M8[s]"))
+    detector, later = inc.AutoDetector().fit(data[:6000]), data[6000:]
+    assert {"counter", "state", "constant"} <= set(detector.channel_types_.values())
+    file = write(tmp_path / "long.parquet", later, 500)
+    summary = assert_scored(detector, file, later, tmp_path, client=client, part_rows=5000)
+    assert {"a", "frames", "mode", "gain"} <= {n for e in summary.events for n in e.channels}
+    assert_scored(detector, file, later, tmp_path, client=client, part_rows=1000)
+
+
+def test_a_new_label_that_only_a_worker_met_is_named(client, tmp_path):
+    modes = np.array(["IDLE", "SCIENCE"], object)[np.arange(30_000) // 50 % 2]
+    modes[29_000:29_100] = "SAFE"
+    frame = pd.DataFrame({"mode": modes, "x": np.random.default_rng(0).normal(size=len(modes))})
+    frame.to_parquet(file := tmp_path / "modes.parquet", row_group_size=5000)
+    detector = inc.AutoDetector().fit(frame[:6000])
+    (event,) = inc.score_files(detector, file, client=client, part_rows=10_000).events
+    assert "became SAFE" in event.summary
 
 
 def test_the_command_names_a_bad_file_and_passes_on_warnings(client, cli, tmp_path):

@@ -1,7 +1,7 @@
 """The rows of many files in time order, merged where files overlap, as `read` would give them."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from incipient._types import Ints
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError, check_one_series
+from incipient.detection.model import Model
 from incipient.errors import InputError
 from incipient.io.merge import settle
 from incipient.io.options import option
@@ -17,6 +18,8 @@ Chunks = Generator[Rows, None, None]
 
 # The values in a merged chunk, however many files are open.
 CHUNK_CELLS = 1 << 21
+# Each chunk is scored with the rows that it looks back on, so it should be several times as long.
+_LOOKBACKS, _MOST_CELLS = 4, 1 << 24
 
 
 @dataclass
@@ -46,6 +49,20 @@ def in_order(
         with closing(read(source)) as chunks:
             for rows in chunks:
                 yield from (rows.cut(at, at + most) for at in range(0, rows.size, most))
+
+
+def gathered(chunks: Iterable[Rows], model: Model) -> Chunks:
+    """The same rows, in chunks that are long enough for this model to score efficiently."""
+    lookback = max([c.lookback for c in model.charts] + [p.lookback for p in model.probes])
+    least = min(_LOOKBACKS * lookback, _MOST_CELLS // len(model.schema.channels))
+    held: list[Rows] = []
+    for rows in chunks:
+        held.append(rows)
+        if sum(each.size for each in held) >= least:
+            rows, held = Rows.join(held), []
+            yield rows
+    if held:
+        yield Rows.join(held)
 
 
 def _by_time(

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from incipient.archives.merging import Chunks, in_order
+from incipient.archives.merging import Chunks, gathered, in_order
 from incipient.archives.sources import Log, Rows, Source, UnforeseenError
 from incipient.detection.model import Model
 from incipient.detection.result import Result
@@ -92,7 +92,7 @@ def score_part(model: Model, part: Part) -> Scored:
         if stream is None:
             return Scored(head, None, log)
         results = []
-        for rows in itertools.chain([rest], chunks):
+        for rows in gathered(itertools.chain([rest], chunks), model):
             result, stream = stream.push(model, *rows)
             # No output has the statistics, and they are most of what there would be to send.
             results.append(replace(result, statistics={}, details={}))

@@ -7,7 +7,7 @@ from typing import Any
 
 from incipient import _progress
 from incipient._ahead import ahead
-from incipient.archives.merging import Chunks, in_order
+from incipient.archives.merging import Chunks, gathered, in_order
 from incipient.archives.parts import Part, reread_part, score_part
 from incipient.archives.sources import Log, Source
 from incipient.detection.model import Model
@@ -29,7 +29,7 @@ def streamed(model: Model, sources: list[Source], threads: int, log: Log) -> Pie
 
         chunks = in_order(sources, model.schema.channels, read, log)
         with closing(chunks), closing(ahead(chunks) if threads > 1 else chunks) as coming:
-            for rows in coming:
+            for rows in gathered(coming, model):
                 result, stream = stream.push(model, *rows, threads)
                 yield result
 
@@ -39,6 +39,7 @@ def stitched(model: Model, parts: list[Part], runner: Runner, log: Log) -> Piece
     stream = Stream.begin(model)
     for scored in runner.map(partial(score_part, model), parts, "Scoring", bulky=True):
         log.absorb(scored.log)
+        model.schema.note_labels(scored.log.new_labels)
         if scored.head.size:
             result, stream = stream.push(model, *scored.head)
             yield result

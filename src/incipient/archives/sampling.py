@@ -17,10 +17,10 @@ from incipient.io.tables.base import NoRowsError
 from incipient.io.tables.formats import open_table
 from incipient.telemetry.series import Telemetry
 
-# Fitting takes several times the memory of the values themselves, which is 256 MiB.
-MOST_VALUES = 1 << 25
-# At most. Each must be long enough to show slow behaviour.
-_STRETCHES = 8
+# Fitting takes up to 100 bytes for each, and is to stay under 2 GB.
+MOST_VALUES = 1 << 24
+# The budget is divided into so many stretches: more, if each keeps the rows to show slow behaviour.
+_FEWEST_STRETCHES, _MOST_STRETCHES, _AMPLE_ROWS = 4, 16, 10_000
 
 
 def sample_stretches(paths: list[Path], reading: dict[str, Any], most: int) -> list[Telemetry]:
@@ -87,7 +87,9 @@ class _Sample:
                 time = head.time.view(np.int64)
                 starts.append(int(time[0]))
                 intervals += [np.median(np.diff(time))] if len(time) > 1 else []
-        self._rows = max(most // (_STRETCHES * max(len(self.names), 1)), 1)
+        rows = most // max(len(self.names), 1)
+        count = min(max(rows // _AMPLE_ROWS, _FEWEST_STRETCHES), _MOST_STRETCHES)
+        self._rows = max(rows // count, 1)
         self._epoch = min(starts, default=0)
         self._span = int(np.clip(self._rows * min(intervals, default=1), 1, 2**62))
 

@@ -65,6 +65,7 @@ class Log:
     warnings: dict[str, None] = field(default_factory=dict)
     failures: dict[Path, str] = field(default_factory=dict)
     units: dict[str, tuple[str, Path]] = field(default_factory=dict)
+    new_labels: dict[float, str] = field(default_factory=dict)
 
     def absorb(self, other: "Log") -> None:
         self.warnings |= other.warnings
@@ -142,7 +143,9 @@ class Source:
             if chunk.time is None and self.first is not None:
                 raise UnforeseenError(f"{self.path} has a clock that starts again")
             time = None if chunk.time is None or self.first is None else chunk.time.view(np.int64)
-            yield Rows(self.schema.match(chunk), time)
+            values = self.schema.match(chunk)
+            log.new_labels |= self.schema.new_labels or {}
+            yield Rows(values, time)
 
     def _chunks(self, log: Log) -> Iterator[Telemetry]:
         def whole() -> Generator[Telemetry, None, None]:

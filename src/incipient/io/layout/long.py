@@ -102,11 +102,8 @@ def find_long(table: Table, clock: Clock | None, aside: set[int]) -> tuple[list[
         values = [table.position(options.value_column, "value_column")]
     rest = [i for i in others if table.examples(i) and i not in aside]
     flags = {flag.column for flag in find_flags(table, rest) if not flag.channel}
-    rest = [
-        i
-        for i in rest
-        if i not in flags and i not in _called(table, rest, "unit units")[: len(rest) > 2]
-    ]
+    units = _called(table, rest, "unit units")[: len(rest) > 2]
+    rest = [i for i in rest if i not in flags and i not in units]
     if not naming and (values or asked):
         called = _called(table, others, NAME_COLUMNS)
         naming = [i for i in called if table.is_text(i) or asked or len(rest) == 2][:1]
