@@ -56,7 +56,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, timedelta):
         return {"duration_us": value // timedelta(microseconds=1)}
     if isinstance(value, Mapping):
-        return {"items": [[encode(k, arrays), encode(v, arrays)] for k, v in value.items()]}
+        return {"items": [[encode(k, arrays), encode(v, arrays)] for k, v in [*value.items()]]}
     if isinstance(value, tuple | range):
         return {"tuple": [encode(item, arrays) for item in value]}
     if isinstance(value, list | np.ndarray):

@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import incipient as inc
@@ -123,3 +124,24 @@ def test_planned_activities(fitted):
     ):
         with pytest.raises(inc.InputError, match="activity 2"):
             fitted.detect(telemetry, planned=[(1, 2, "fine"), wrong])
+
+
+def test_labels_that_the_history_lacked_are_named_and_told_apart(tmp_path):
+    def day(mode):
+        modes = np.array(["IDLE", "SCIENCE"], object)[np.arange(2000) // 50 % 2]
+        modes[1000:1100] = mode
+        return pd.DataFrame({"mode": modes, "x": np.random.default_rng(0).normal(size=2000)})
+
+    inc.AutoDetector().fit(day("IDLE")).save(tmp_path / "model")
+    detector = inc.load(tmp_path / "model")
+    (event,) = detector.detect(day("DEPLOY")).events()
+    assert event.summary == "mode became DEPLOY, which the history never showed."
+    detector.remember(day("DEPLOY"), event, "deployment")
+    assert labels(detector.detect(day("DEPLOY"))) == [("deployment", True)]
+    assert labels(detector.detect(day("SAFE"))) == [(None, False)]
+
+    monitor = inc.load(tmp_path / "model").monitor()
+    monitor.push(day("SAFE")[:1050])
+    monitor.save(tmp_path / "state")
+    (notice,) = inc.load(tmp_path / "model").monitor(resume=tmp_path / "state").open_events()
+    assert "became SAFE" in notice.event.summary

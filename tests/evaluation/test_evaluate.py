@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn import metrics
 
-from incipient import InputError, InputWarning, Telemetry
+from incipient import AutoDetector, InputError, InputWarning, Telemetry
 from incipient.evaluation import evaluate, pool
 
 
@@ -78,6 +78,29 @@ def test_ranges_that_touch_stay_two_anomalies():
 def test_alarming_always_earns_nothing_once_corrected():
     found = evaluate(np.ones(20), LABELS)
     assert (found.event_f_score(), found.event_f_score(corrected=True)) == (1, 0)
+
+
+def test_an_anomaly_is_found_only_by_an_event_raised_near_it():
+    alarms = np.zeros(2000)
+    alarms[100:900] = alarms[1230:1235] = alarms[1340:1345] = alarms[1700:1705] = 1
+    found = evaluate(alarms, [(600, 700), (1200, 1300)])
+    assert (found.event_recall, found.raised_recall, found.raised_precision) == (1, 1 / 2, 1 / 3)
+    assert found.events_per_anomaly == 2
+    assert evaluate(alarms, [(600, 700), (1200, 1300)], slack=10).events_per_anomaly == 1
+
+
+@pytest.mark.filterwarnings("ignore::incipient.InputWarning")
+def test_joined_faults_earn_nothing_for_the_quiet_between_and_their_channel_is_checked():
+    history, day = np.random.default_rng(0).normal(size=(2, 3000, 2))
+    day[1000:1050, 1] += 8
+    day[1350:1400, 1] += 8
+    day[2500:2550, 0] += 8
+    result = AutoDetector().fit(history).detect(day)
+    assert [event.count for event in result.events()] == [2, 1]
+    ranges = [(1000, 1050), (1200, 1250), (1350, 1400), (2500, 2550)]
+    found = evaluate(result, ranges, channels=[[1], [1], [1], [1]])
+    assert np.isnan(found.delays).tolist() == [False, True, False, False]
+    assert (found.found, found.first_channel_guilty) == (2, 1 / 2)
 
 
 def test_undefined_ratios_are_nan_and_null():

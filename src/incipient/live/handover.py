@@ -32,19 +32,18 @@ def translated(values: Floats, old: Schema, new: Schema) -> Floats:
         if old.units.get(name, unit := new.units.get(name)) != unit and unit:
             raise InputError(f"channel {name!r} was in {old.units[name]!r}, and is now in {unit!r}")
         cells = values[:, place[name]]
-        if name not in old.labels or old.labels[name] == new.labels[name]:
+        if name not in old.labels:
             rows[:, column] = cells
             continue
-        # A label that the old model lacked was not kept, so it is left missing.
-        for code, label in enumerate(old.labels[name]):
-            rows[cells == code, column] = new.code(name, label)
+        for code in np.unique(cells[np.isfinite(cells)]).tolist():
+            # A new label whose words were not kept is left missing.
+            if label := old.label(name, code):
+                rows[cells == code, column] = new.code(name, label)
     return rows
 
 
 def translated_clock(clock: Clock, old: Schema, new: Schema) -> Clock:
     """The clock with its open rows in the new model's columns."""
-    if (old.channels, old.labels) == (new.channels, new.labels):
-        return clock
 
     def rows(stamped: list[Stamped]) -> list[Stamped]:
         return [(tick, translated(np.array([row]), old, new)[0].tolist()) for tick, row in stamped]

@@ -280,6 +280,7 @@ class Monitor:
         tracker, buffer = state.tracker.resumed(model, self._name), Buffer(model, state.stream)
         ticks = [None] * len(state.values) if state.time is None else state.time.tolist()
         expect(all(map(buffer.hold, ticks, state.values.tolist())), "no window is overdue")
+        model.schema.note_labels(state.schema.new_labels if state.schema else None)
         self._model, self._samples, self._buffer = model, Samples(model.schema), buffer
         self._tracker, self._ledger, self._clock = tracker, state.ledger, state.whole_clock()
         self._ledger.note_open(self._open_in_rows())

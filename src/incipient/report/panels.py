@@ -102,10 +102,7 @@ class ChannelPanels:
         return f"in {unit}" if unit else ""
 
     def _state_namer(self, channel: str) -> Callable[[float], str]:
-        labels = self._schema.labels.get(channel)
-        if labels is None:
-            return lambda code: f"{code:.12g}"
-        return lambda code: shown(labels[int(code)], 40) if 0 <= code < len(labels) else _UNSEEN
+        return lambda code: shown(self._schema.label(channel, code), 40) or _UNSEEN
 
 
 def _joined(*parts: str) -> str:

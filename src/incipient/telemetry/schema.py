@@ -1,5 +1,6 @@
 """The channels that a model was fitted on, and how new telemetry is matched to them."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,18 +12,25 @@ from incipient._types import Floats
 from incipient.errors import InputError
 from incipient.telemetry.series import Telemetry
 
+# A channel of free text has no end of new labels, so only this many are kept in words.
+_MOST_NEW_LABELS = 1000
+
 
 @dataclass(frozen=True)
 class Schema:
-    """`named` is false for plain arrays. A label's code is its place in `labels[channel]`."""
+    """`named` is false for plain arrays. A label's code is its place in `labels[channel]`.
+
+    A label that the history lacked has a hash for its code, which is the same in every process,
+    and `new_labels` gathers their words as they are met. Where that is None, they share one code.
+    """
 
     channels: list[str]
     named: bool
     labels: dict[str, tuple[str, ...]]
     units: dict[str, str]
-    empty: list[str] = field(
-        default_factory=list
-    )  # channels that had no value, and may hold anything
+    # Channels that had no value, and may hold anything.
+    empty: list[str] = field(default_factory=list)
+    new_labels: dict[float, str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         expect(0 < len(self.channels) == len(set(self.channels)), "channels have distinct names")
@@ -45,16 +53,30 @@ class Schema:
         )
 
     def code(self, channel: str, label: str) -> float:
-        """The value of a label. All labels that the nominal data lacked share one new value."""
         known = self.labels[channel]
-        return float(known.index(label) if label in known else len(known))
+        if label in known:
+            return float(known.index(label))
+        if self.new_labels is None:
+            return float(len(known))
+        digest = hashlib.sha256(label.encode(errors="replace")).digest()
+        code = float(2**40 + int.from_bytes(digest[:5]))
+        self.note_labels({code: label})
+        return code
+
+    def note_labels(self, met: dict[float, str] | None) -> None:
+        """Take in new labels, which another process may have met."""
+        if met and self.new_labels is not None and len(self.new_labels) < _MOST_NEW_LABELS:
+            self.new_labels.update(met)
 
     def label(self, channel: str, code: float) -> str:
-        """A state's value in words; empty for a label that the nominal data lacked."""
+        """A state's value in words; empty for a new label whose words were not kept."""
         if channel not in self.labels:
             return f"{code:.10g}"
         known = self.labels[channel]
-        return known[int(code)] if code in range(len(known)) else ""
+        return known[int(code)] if code in range(len(known)) else self.new_label(code)
+
+    def new_label(self, code: float) -> str:
+        return (self.new_labels or {}).get(code, "")
 
     def match(self, telemetry: Telemetry) -> Floats:
         """The values of our channels, in our order, with labels in our codes.

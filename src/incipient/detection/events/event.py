@@ -25,7 +25,7 @@ class Event(Displayed):
     severity : str
         "low", "medium" or "high".
     size : float
-        How large the change is, in multiples of the least that makes an event.
+        How large the change is, in multiples of half the width of the usual range.
     peak_score : float
         Its highest score, or NaN for "no data".
     start, stop : int

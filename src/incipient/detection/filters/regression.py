@@ -33,7 +33,6 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
     sample /= np.where(scale > 0, scale, np.inf)
     filled = np.nan_to_num(sample)
     present, correlation = np.ascontiguousarray(np.isfinite(sample).T), _correlation(filled)
-    lacking = ~present.all(axis=1)
     # With few rows, some of many candidates fit by chance.
     least_gain = max(_LEAST_GAIN, 4 * np.log(len(columns) + 1) / len(sample))
     relations = {}
@@ -43,7 +42,7 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
         candidates = np.append(target, candidates[candidates != target])
         among = correlation[np.ix_(candidates, candidates)]
         # Missing values blur close relations, so rows with any are left out if they can be spared.
-        if lacking[candidates].any():
+        if not present[candidates].all():
             whole = np.asarray(present[candidates].all(axis=0))
             if 2 * whole.sum() > len(whole):
                 among = _correlation(filled[np.ix_(whole, candidates)])

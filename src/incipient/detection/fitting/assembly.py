@@ -96,7 +96,7 @@ def fit_model(
         rules = replace(rules, quiet=quiet, patience=quiet, margin=_MEMBER_MARGIN, echo=echo)
     ends = np.arange(0, nominal.rows, min(rows_of(step), max(nominal.rows // 20, 1)))
     return Model(
-        schema=nominal.schema,
+        schema=replace(nominal.schema, new_labels={} if charts else None),
         grid=grid,
         grid_rows=rows_of(window),
         max_gap=nominal.max_gap,
