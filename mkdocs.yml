@@ -45,6 +45,7 @@ nav:
       - packets.md
       - preparing.md
   - Finding faults:
+      - events.md
       - Reports: report.md
       - embedding.md
       - archives.md

@@ -6,6 +6,8 @@ python -m bench.real_data [METHOD ...]
 import sys
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,9 +15,10 @@ import incipient as inc
 from bench.datasets import Run, skab, smap, tennessee_eastman
 from bench.harness import print_table
 from incipient._registry import DETECTORS, estimator_class
-from incipient.evaluation import evaluate, pool
+from incipient.evaluation import Evaluation, evaluate, pool
 
 PEERS = ("pyod-iforest", "pyod-pca")
+QUIET = 400  # rows: the least that the default waits before an alarm is a new event
 Scorer = Callable[[inc.Telemetry], object]  # gives a Result, or an alarm for each row
 
 
@@ -33,30 +36,35 @@ def fit(method: str, nominal: inc.Telemetry) -> Scorer:
     return lambda telemetry: peer.predict(telemetry.values[:, varying])
 
 
-def halves(method: str, runs: Iterable[Run]) -> list:
-    """The pooled evaluation of all runs, of those used in development, and of the others."""
-    found = [(run, evaluate(fit(method, run.nominal)(run.scored), run.labels)) for run in runs]
-    parts = (True, False), (True,), (False,)
-    return [pool(e for run, e in found if run.development in part) for part in parts]
+def judged(alarms: object, labels: object) -> Evaluation:
+    """A peer's alarms make one event unless `QUIET` rows part them, as the default's do.
+
+    All that is counted in rows is left as the peer gave it.
+    """
+    plain = evaluate(alarms, labels)
+    if isinstance(alarms, inc.Result):
+        return plain
+    rows, joined = np.flatnonzero(alarms), np.array(alarms, bool)
+    for before, after in pairwise(rows):
+        joined[before:after] |= after - before <= QUIET
+    return replace(plain, false_events=evaluate(joined, labels).false_events)
 
 
-def first_channel(run: Run) -> Run:
-    """Only AutoDetector knows commands from measurements, so the others are spared them."""
-    nominal, scored = (part.select(["0"]) for part in (run.nominal, run.scored))
-    return Run(run.name, nominal, scored, run.labels, run.development)
+def pooled(method: str, runs: Iterable[Run]) -> Evaluation:
+    return pool(judged(fit(method, run.nominal)(run.scored), run.labels) for run in runs)
 
 
 def smap_row(method: str) -> list[str]:
-    runs = smap() if method == "auto" else map(first_channel, smap())
+    e = pooled(method, smap(commands=method == "auto"))
     return [
-        f"{e.event_f_score():.3f} ({e.event_precision:.2f}, {e.event_recall:.2f}), "
-        f"{e.nominal_time_in_alarm:.1%}"
-        for e in halves(method, runs)
+        f"{e.event_f_score():.3f} ({e.event_precision:.2f}, {e.event_recall:.2f})",
+        f"{e.nominal_time_in_alarm:.1%}",
     ]
 
 
 def skab_row(method: str) -> list[str]:
-    return [f"{e.f1:.3f}, {e.false_alarm_rate:.1%}" for e in halves(method, skab())]
+    e = pooled(method, skab())
+    return [f"{e.f1:.3f}", f"{e.false_alarm_rate:.1%}"]
 
 
 def tennessee_row(method: str) -> list[str]:
@@ -70,14 +78,9 @@ def tennessee_row(method: str) -> list[str]:
 def main() -> None:
     warnings.simplefilter("ignore")
     methods = sys.argv[1:] or [*DETECTORS, *PEERS]
-    parts = ["all", "development half", "held-out half"]
-    for title, header, row in (
-        ("SMAP: event F0.5 (precision, recall), nominal time in alarm", parts, smap_row),
-        ("SKAB: F1, false alarms", parts, skab_row),
-        ("Tennessee Eastman", ["mean detection", "false alarms"], tennessee_row),
-    ):
-        print(title, end="\n\n")
-        print_table(["method", *header], [[method, *row(method)] for method in methods])
+    header = "method", "SMAP: event F0.5 (precision, recall)", "nominal time in alarm", "SKAB: F1"
+    header += "false alarms", "Tennessee Eastman: detection", "false alarms"
+    print_table(header, ([m, *smap_row(m), *skab_row(m), *tennessee_row(m)] for m in methods))
 
 
 if __name__ == "__main__":
