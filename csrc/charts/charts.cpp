@@ -44,31 +44,28 @@ void merge(Extremes& into, const Extremes& one, const Extremes& other) {
 // The extremes of each block, and of the kRecentBlocks that end with it (van Herk's method).
 class RecentPast {
  public:
-  explicit RecentPast(Index capacity)
-      : own_(scratch<Extremes>(capacity)),
-        trailing_(scratch<Extremes>(capacity)),
-        seen_(scratch<Vec>(capacity + 1)),
+  // Windows begin at most `reach` blocks before the latest.
+  explicit RecentPast(Index reach)
+      : own_(reach + kRecentBlocks + 1),
+        trailing_(reach + kRecentBlocks + kLongGuard + 2),
+        seen_(reach + 2 * kRecentBlocks + kGuard + 3),
         tails_(scratch<Extremes>(kRecentBlocks)) {
     nothing_.clear();
   }
 
-  void learn(const Statistics& statistics) {
-    Extremes head;
-    seen_[0] = Vec{};
-    for (Index b = 0; b < statistics.blocks(); ++b) {
-      const Index stop = std::min(statistics.start_of(b + 1), statistics.size());
-      statistics.extremes(statistics.start_of(b), stop, own_[b]);
-      own_[b].side[1][kRun] = min(own_[b].side[1][kRun], splat(kRecentRun));
-      seen_[b + 1] = seen_[b] + (own_[b].side[1][kLevel1] > kLowest ? splat(1) : Vec{});
-      const Index place = b % kRecentBlocks;
-      for (Index i = kRecentBlocks - 1; !place && b && i > 0; --i) {
-        merge(tails_[i], own_[b - kRecentBlocks + i],
-              i + 1 < kRecentBlocks ? tails_[i + 1] : nothing_);
-      }
-      merge(head, place ? head : nothing_, own_[b]);
-      const bool straddles = b >= kRecentBlocks && place + 1 < kRecentBlocks;
-      merge(trailing_[b], head, straddles ? tails_[place + 1] : nothing_);
+  void take_in(const Statistics& statistics, Index b) {
+    statistics.extremes(statistics.start_of(b), statistics.stop_of(b), own_[b]);
+    own_[b].side[1][kRun] = min(own_[b].side[1][kRun], splat(kRecentRun));
+    if (!b) seen_[0] = Vec{};
+    seen_[b + 1] = seen_[b] + (own_[b].side[1][kLevel1] > kLowest ? splat(1) : Vec{});
+    const Index place = b % kRecentBlocks;
+    for (Index i = kRecentBlocks - 1; !place && b && i > 0; --i) {
+      merge(tails_[i], own_[b - kRecentBlocks + i],
+            i + 1 < kRecentBlocks ? tails_[i + 1] : nothing_);
     }
+    merge(head_, place ? head_ : nothing_, own_[b]);
+    const bool straddles = b >= kRecentBlocks && place + 1 < kRecentBlocks;
+    merge(trailing_[b], head_, straddles ? tails_[place + 1] : nothing_);
   }
 
   const Extremes& own(Index b) const { return b < 0 ? nothing_ : own_[b]; }
@@ -78,10 +75,10 @@ class RecentPast {
   }
 
  private:
-  std::unique_ptr<Extremes[]> own_, trailing_;
-  std::unique_ptr<Vec[]> seen_;
+  Ring<Extremes> own_, trailing_;
+  Ring<Vec> seen_;
   std::unique_ptr<Extremes[]> tails_;
-  Extremes nothing_;
+  Extremes head_, nothing_;
 };
 
 using Sides = Vec[2][kStatistics];
@@ -251,26 +248,20 @@ class Judge {
   RecentTest step_[2][kStatistics], creep_[2][kStatistics], joint_[2][kStatistics], further_[2];
 };
 
-Index longest_segment(const ChartSeries& series) {
-  Index longest = 0;
-  each_segment(series, [&](Index begin, Index end) { longest = std::max(longest, end - begin); });
-  return longest;
-}
-
 }  // namespace
 
 void chart_extremes(const ChartSeries& series, double* out, int threads) {
   const Index count = series.columns.rows, blocks = chart_blocks(series.origin, series.inputs.rows);
-  const Index table = kStatistics * count * blocks, capacity = longest_segment(series);
+  const Index table = kStatistics * count * blocks;
   std::fill_n(out, 3 * table, kNone);
   parallel_for(count, kLanes, threads, [&](Index first, Index) {
-    Statistics statistics(series, first, capacity);
+    Statistics statistics(series, first, 0);
     each_segment(series, [&](Index begin, Index end) {
-      statistics.load(begin, end);
-      statistics.summarise();
+      statistics.start(begin, end);
       const Index offset = (series.origin % kChartBlock + begin) / kChartBlock;
       for (Index b = 0; b < statistics.blocks(); ++b) {
-        const Index stop = std::min(statistics.start_of(b + 1), end - begin);
+        statistics.take_in(b);
+        const Index stop = statistics.stop_of(b);
         Extremes own;
         statistics.extremes(statistics.start_of(b), stop, own);
         for (int s = 0; s < kStatistics; ++s) {
@@ -291,26 +282,32 @@ void chart_extremes(const ChartSeries& series, double* out, int threads) {
 
 std::vector<Departure> chart_departures(const ChartSeries& series, const ChartLimits& limits,
                                         Windows windows, double* tail, int threads) {
-  const Index count = series.columns.rows, capacity = longest_segment(series);
+  const Index count = series.columns.rows;
+  Index longest = 0;
+  for (Index w = 0; w < windows.size; ++w) {
+    longest = std::max(longest, windows.stop[w] - windows.start[w]);
+  }
   std::fill_n(tail, windows.size, kLowest);
   std::vector<std::vector<Departure>> found(count);
   std::mutex merging;
   parallel_for(windows.size ? count : 0, kLanes, threads, [&](Index first, Index) {
-    Statistics statistics(series, first, capacity);
-    RecentPast past(capacity / kChartBlock + 2);
+    Statistics statistics(series, first, longest + kDiagnosisRows);
+    RecentPast past(longest / kChartBlock + 2);
     Judge judge(limits, first, statistics.lanes(), count);
     const BlockLimits level = judge.block_limits(kLevel20), rough = judge.block_limits(kRough20);
     std::vector<double> tails(windows.size, kLowest);
     Index w = 0;
     each_segment(series, [&](Index begin, Index end) {
       if (w == windows.size || windows.stop[w] > end) return;
-      statistics.load(begin, end);
-      statistics.summarise(&level, &rough);
-      past.learn(statistics);
-      for (Index block = -1; w < windows.size && windows.stop[w] <= end; ++w) {
+      statistics.start(begin, end);
+      for (Index block = -1, next = 0; w < windows.size && windows.stop[w] <= end; ++w) {
         const Index start = std::max<Index>(windows.start[w] - begin, 0);
         const Index stop = windows.stop[w] - begin;
         if (stop <= start) continue;
+        for (; statistics.start_of(next) < stop; ++next) {
+          statistics.take_in(next, &level, &rough);
+          past.take_in(statistics, next);
+        }
         if (block != statistics.block_of(start)) {
           judge.look_back(past, block = statistics.block_of(start));
         }

@@ -8,6 +8,9 @@ namespace incipient::INCIPIENT_ISA {
 constexpr Index kSpans[kStatistics] = {1,  5,   20,   1,  5,   20,   20, 1,
                                        80, 320, 1280, 80, 320, 1280, 40, 80};
 
+// No diagnosis looks further back than this from the start of its window.
+constexpr Index kDiagnosisRows = 2 * kSpans[kLevel1280] + 1;
+
 constexpr bool is_level(int s) { return s <= kLevel20 || (s >= kLevel80 && s <= kLevel1280); }
 constexpr bool is_jump(int s) { return s == kJump1 || s == kJump5 || s == kJump20; }
 constexpr bool is_spread(int s) {

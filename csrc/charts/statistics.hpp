@@ -23,10 +23,6 @@ struct Extremes {
   void clear() {
     for (auto& values : side) std::fill_n(values, kStatistics, splat(kLowest));
   }
-  void add(int statistic, Vec value) {
-    side[0][statistic] = max(-value, side[0][statistic]);
-    side[1][statistic] = max(value, side[1][statistic]);
-  }
 };
 
 // A sum of the values that are there, and their number.
@@ -46,150 +42,100 @@ struct BlockLimits {
   Mask far(Vec value) const { return value < low || value > high; }
 };
 
+// The latest `least` or more of a sequence.
+template <class T>
+class Ring {
+ public:
+  explicit Ring(Index least) {
+    while (mask_ + 1 < least) mask_ = 2 * mask_ + 1;
+    items_ = scratch<T>(mask_ + 1);
+  }
+  T& operator[](Index i) const { return items_[i & mask_]; }
+
+ private:
+  Index mask_ = 0;
+  std::unique_ptr<T[]> items_;
+};
+
+// Works through the rows a block at a time, so that every step finds them in the cache.
 class Statistics {
  public:
-  // Rows of the series up to `capacity` at a time; `first` is the first series of the vector.
-  Statistics(const ChartSeries& series, Index first, Index capacity)
+  // `first` is the first series of the vector. Those who ask will look at most `reach` rows back.
+  Statistics(const ChartSeries& series, Index first, Index reach)
       : series_(series),
         first_(first),
         lanes_(std::min<Index>(kLanes, series.columns.rows - first)),
-        store_(scratch<Row>(capacity + kLead)),
-        rows_(store_.get() + kLead),
-        blocks_(scratch<Block>(capacity / kChartBlock + 2)) {}
-
-  // Takes in the input rows [begin, end). Other rows and blocks here count from `begin`.
-  void load(Index begin, Index end) {
-    begin_ = begin, size_ = end - begin, phase_ = (series_.origin + begin) % kChartBlock;
-    const Vec none = splat(kNone);
-    for (Index t = -kLead; t < 0; ++t) rows_[t] = {none, none, none, none, none, none, none, none};
-    gather();
-    const Index* skip = std::lower_bound(series_.skips.data, skips_end(), begin);
-    Index last_skip = std::numeric_limits<Index>::min() / 2;
-    Vec previous = none, run{}, missing{}, period{};
-    for (Index l = 0; l < lanes_; ++l) period[l] = series_.period[first_ + l];
-    const bool periodic = any(period > 0);
-    Five level, rough, shape;
-    for (Index t = 0; t < size_; ++t) {
-      if (skip < skips_end() && *skip == begin + t) last_skip = t, ++skip;
-      Row& row = rows_[t];
-      const Index since = t - last_skip;
-      row.step = since ? row.value - rows_[t - 1].value : none;
-      row.level5 = level.add(row.value).mean(4);
-      row.level20 = level.twenty().mean(12);
-      rough.add(abs(row.step));
-      row.rough = rough.twenty().mean(14);
-      row.jump = since >= 25 ? row.level5 - rows_[t - 5].level20 : none;
-      row.shape = none;
-      if (periodic) {
-        shape.add(2 * period <= static_cast<double>(since) ? off_cycle(t) : none);
-        row.shape = shape.twenty().mean(14);
-      }
-      // A run goes on over a few missing rows.
-      const Vec raw = row.run;
-      missing = raw == raw ? Vec{} : missing + 1;
-      run = raw == previous || raw != raw ? run + 1 : splat(1);
-      previous = raw == raw ? raw : missing > 3 ? none : previous;
-      row.run = raw == raw ? min(run, splat(series_.longest_run)) : none;
-    }
+        rows_(kChartBlock + kLead + std::min(series.inputs.rows, reach + 2 * longest_period())),
+        blocks_(64),
+        terms_(scratch<Term>(series.columns.columns)) {
+    for (Index l = 0; l < lanes_; ++l) period_[l] = series_.period[first_ + l];
+    choose_terms();
   }
 
-  // The long statistics. Limits, where given, keep a short and large change from lingering.
-  void summarise(const BlockLimits* level = nullptr, const BlockLimits* rough = nullptr) {
-    for (Index b = 0; b < blocks(); ++b) {
-      Block& block = blocks_[b];
-      const Index start = start_of(b), stop = std::min(start_of(b + 1), size_);
-      const bool whole = stop - start == kChartBlock;
-      const Vec mean = whole ? rows_[stop - 1].level20 : splat(kNone);
-      const Vec roughness = whole ? rows_[stop - 1].rough : splat(kNone);
-      Vec squares{};
-      for (Index t = start; t < stop; ++t) {
-        const Vec apart = Total::of(rows_[t].value - mean).sum;
-        squares += apart * apart;
-      }
-      block.mean = mean, block.variance = squares / kChartBlock;
-      block.far = level && rough ? level->far(mean) | rough->far(roughness) : Mask{};
-      pyramid(b, &Block::level, mean, level, kLevel80);
-      pyramid(b, &Block::rough, roughness, rough, kRough80);
-      Vec& jump = slow(block, kJump20) = splat(kNone);
-      Vec& spread = slow(block, kSpread80) = splat(kNone);
-      if (b < 4) continue;
-      // The most varied block is left out, so that one spike is no change of spread.
-      Vec sum{}, variance{}, most{};
-      for (Index i = b - 3; i <= b; ++i) sum += blocks_[i].mean;
-      for (Index i = b - 3; i <= b; ++i) {
-        const Vec apart = blocks_[i].mean - sum / 4;
-        const Vec own = blocks_[i].variance + apart * apart;
-        variance += min(own, most) + (own - own), most = max(own, most);
-      }
-      Mask earlier{};
-      for (Index i = b - 4; i < b; ++i) earlier |= blocks_[i].far;
-      spread = earlier | block.far ? splat(kNone) : sqrt(variance / 3);
-      const Index* skip = std::upper_bound(series_.skips.data, skips_end(), begin_ + stop - 100);
-      if (skip == skips_end() || *skip >= begin_ + stop) {
-        jump = earlier ? splat(kNone) : mean - (sum - mean + blocks_[b - 4].mean) / 4;
-      }
-    }
+  // Starts afresh on the input rows [begin, end). Other rows and blocks here count from `begin`.
+  void start(Index begin, Index end) {
+    begin_ = begin, size_ = end - begin, phase_ = (series_.origin + begin) % kChartBlock;
+    for (Index t = -kLead; t < 0; ++t) std::fill_n(rows_[t], kRowStatistics, splat(kNone));
+    running_ = {};
+    std::fill_n(running_.level20, 8, splat(kNone));
+    running_.skip = std::lower_bound(series_.skips.data, skips_end(), begin);
+  }
+
+  // Takes in the next block. Limits, where given, keep a short and large change from lingering.
+  void take_in(Index b, const BlockLimits* level = nullptr, const BlockLimits* rough = nullptr) {
+    const Index start = start_of(b), stop = stop_of(b);
+    gather(start, stop);
+    follow(start, stop);
+    summarise(b, level, rough);
     // A departure of the level is over once the latest rows no longer show it.
-    for (Index t = 0; level && t < size_; ++t) {
+    for (Index t = start; level && t < stop; ++t) {
       Row& row = rows_[t];
-      const Vec whole = row.level20 - level->mean, latest = 2 * (row.level5 - level->mean);
-      const Mask over = level->far(level->mean + 2 * whole) & (latest / whole < 1);
-      row.level20 = over ? level->mean + (latest / whole > 0 ? latest : Vec{}) : row.level20;
+      const Vec whole = row[kLevel20] - level->mean, latest = 2 * (row[kLevel5] - level->mean);
+      const Mask far = level->far(level->mean + 2 * whole);
+      if (!any(far)) continue;
+      const Mask over = far & (latest / whole < 1);
+      row[kLevel20] = over ? level->mean + (latest / whole > 0 ? latest : Vec{}) : row[kLevel20];
     }
   }
 
   // Over the rows [start, stop), and the last block that has ended by then.
   void extremes(Index start, Index stop, Extremes& out) const {
-    out.clear();
-    for (Index t = start; t < stop; ++t) {
-      for (int s = 0; s < kRowStatistics; ++s) out.add(s, at(t, s));
+    static_assert(kRowStatistics % 2 == 0);
+    const Vec lowest = splat(kLowest);
+    // Two statistics at a time, so that their extremes stay in registers.
+    for (int s = 0; s < kRowStatistics; s += 2) {
+      Vec low[2] = {-lowest, -lowest}, high[2] = {lowest, lowest};
+      for (Index t = start; t < stop; ++t) {
+        for (int i = 0; i < 2; ++i) {
+          low[i] = min(rows_[t][s + i], low[i]), high[i] = max(rows_[t][s + i], high[i]);
+        }
+      }
+      for (int i = 0; i < 2; ++i) out.side[0][s + i] = -low[i], out.side[1][s + i] = high[i];
     }
-    const Index ended = block_of(stop) - 1;
-    for (int s = kRowStatistics; s < kStatistics && ended >= 0; ++s) {
-      out.add(s, blocks_[ended].slow[s - kRowStatistics]);
+    for (int s = kRowStatistics; s < kStatistics; ++s) {
+      const Vec value = at(stop - 1, s);
+      out.side[0][s] = max(-value, lowest), out.side[1][s] = max(value, lowest);
     }
   }
 
   Vec at(Index t, int statistic) const {
-    const Row& row = rows_[t];
-    switch (statistic) {
-      case kLevel1:
-        return row.value;
-      case kLevel5:
-        return row.level5;
-      case kLevel20:
-        return row.level20;
-      case kJump1:
-        return row.step;
-      case kJump5:
-        return row.jump;
-      case kRough20:
-        return row.rough;
-      case kShape20:
-        return row.shape;
-      case kRun:
-        return row.run;
-      default:
-        const Index ended = block_of(t + 1) - 1;
-        if (ended < 0 || statistic < kRowStatistics) return splat(kNone);
-        return blocks_[ended].slow[statistic - kRowStatistics];
-    }
+    if (statistic < kRowStatistics) return rows_[t][statistic];
+    const Index ended = block_of(t + 1) - 1;
+    return ended < 0 ? splat(kNone) : blocks_[ended].slow[statistic - kRowStatistics];
   }
 
   Index lanes() const { return lanes_; }
-  Index size() const { return size_; }
   Index blocks() const { return (phase_ + size_ + kChartBlock - 1) / kChartBlock; }
   Index block_of(Index t) const { return (phase_ + t) / kChartBlock; }
   Index start_of(Index b) const { return std::max<Index>(b * kChartBlock - phase_, 0); }
+  Index stop_of(Index b) const { return std::min(start_of(b + 1), size_); }
 
  private:
-  static constexpr Index kLead = 5;
+  static constexpr Index kLead = 1;
   // Far beyond any limit, and small enough to square and sum.
   static constexpr double kLargest = 1e100;
 
-  struct Row {
-    Vec value, level5, level20, step, jump, rough, shape, run;
-  };
+  using Row = Vec[kRowStatistics];
   struct Block {
     Vec mean, variance, slow[kStatistics - kRowStatistics];
     Mask far;
@@ -210,41 +156,123 @@ class Statistics {
     }
   };
 
+  struct Running {
+    Five level, rough, shape;
+    Vec level20[8], previous = splat(kNone), run{}, missing{};
+    const Index* skip;
+    Index last_skip = std::numeric_limits<Index>::min() / 2;
+  };
+  // One term of each lane's sum.
+  struct Term {
+    Vec weight, centre;
+    Index column[kLanes];
+  };
+
   static Vec& slow(Block& block, int statistic) { return block.slow[statistic - kRowStatistics]; }
   const Index* skips_end() const { return series_.skips.data + series_.skips.size; }
 
-  // Leaves the raw value in `run`.
-  void gather() {
-    // Term by term across the lanes. A lane with fewer terms repeats its first, with no weight.
-    const Index most = series_.columns.columns;
-    const auto column = scratch<Index>(most * kLanes);
-    const auto weight = scratch<Vec>(most), centre = scratch<Vec>(most);
-    Index terms = 1, own[kLanes];
-    Vec unused{}, uncounted{};
+  Index longest_period() const {
+    return *std::max_element(series_.period + first_, series_.period + first_ + lanes_);
+  }
+
+  // A lane with fewer terms repeats its first, with no weight.
+  void choose_terms() {
     for (Index l = 0; l < kLanes; ++l) {
       const Index s = first_ + std::min(l, lanes_ - 1);
       bool used = true;
-      for (Index i = 0; i < most; ++i) {
+      for (Index i = 0; i < series_.columns.columns; ++i) {
         used = used && series_.weights.row(s)[i] != 0;
-        column[i * kLanes + l] = series_.columns.row(s)[used ? i : 0];
-        weight[i][l] = used ? series_.weights.row(s)[i] : 0;
-        centre[i][l] = series_.centre[column[i * kLanes + l]];
-        if (used) terms = std::max(terms, i + 1);
+        Term& term = terms_[i];
+        term.column[l] = series_.columns.row(s)[used ? i : 0];
+        term.weight[l] = used ? series_.weights.row(s)[i] : 0;
+        term.centre[l] = series_.centre[term.column[l]];
+        if (used) term_count_ = std::max(term_count_, i + 1);
       }
-      own[l] = std::max<Index>(series_.raw_column[s], 0);
-      unused[l] = l < lanes_ ? 0 : kNone;
-      uncounted[l] = series_.raw_column[s] < 0 ? kNone : unused[l];
+      raw_column_[l] = std::max<Index>(series_.raw_column[s], 0);
+      unused_[l] = l < lanes_ ? 0 : kNone;
+      uncounted_[l] = series_.raw_column[s] < 0 ? kNone : unused_[l];
     }
+  }
+
+  // Leaves the raw value in place of the run.
+  void gather(Index start, Index stop) {
     const auto lanes = std::make_index_sequence<kLanes>();
-    for (Index t = 0; t < size_; ++t) {
-      Vec sum{}, absent = unused;
-      for (Index i = 0; i < terms; ++i) {
-        const Vec x = picked(series_.inputs.row(begin_ + t), &column[i * kLanes], lanes);
+    for (Index t = start; t < stop; ++t) {
+      const double* inputs = series_.inputs.row(begin_ + t);
+      Vec sum{}, absent = unused_;
+      for (Index i = 0; i < term_count_; ++i) {
+        const Term& term = terms_[i];
+        const Vec x = picked(inputs, term.column, lanes);
         absent += x - x;
-        sum += min(max(weight[i] * (x - centre[i]), splat(-kLargest)), splat(kLargest));
+        sum += min(max(term.weight * (x - term.centre), splat(-kLargest)), splat(kLargest));
       }
-      const Vec raw = picked(series_.raw.row(begin_ + t), own, lanes);
-      rows_[t].value = sum + absent, rows_[t].run = raw + (raw - raw) + uncounted;
+      const Vec raw = picked(series_.raw.row(begin_ + t), raw_column_, lanes);
+      rows_[t][kLevel1] = sum + absent, rows_[t][kRun] = raw + (raw - raw) + uncounted_;
+    }
+  }
+
+  // The statistics that have a value at every row.
+  void follow(Index start, Index stop) {
+    auto& [level, rough, shape, level20, previous, run, missing, skip, last_skip] = running_;
+    const Vec none = splat(kNone), longest = splat(series_.longest_run);
+    const bool periodic = any(period_ > 0);
+    for (Index t = start; t < stop; ++t) {
+      if (skip < skips_end() && *skip == begin_ + t) last_skip = t, ++skip;
+      Row& row = rows_[t];
+      const Index since = t - last_skip;
+      row[kJump1] = since ? row[kLevel1] - rows_[t - 1][kLevel1] : none;
+      row[kLevel5] = level.add(row[kLevel1]).mean(4);
+      row[kLevel20] = level20[t & 7] = level.twenty().mean(12);
+      rough.add(abs(row[kJump1]));
+      row[kRough20] = rough.twenty().mean(14);
+      row[kJump5] = since >= 25 ? row[kLevel5] - level20[(t - 5) & 7] : none;
+      row[kShape20] = none;
+      if (periodic) {
+        shape.add(2 * period_ <= static_cast<double>(since) ? off_cycle(t) : none);
+        row[kShape20] = shape.twenty().mean(14);
+      }
+      // A run goes on over a few missing rows.
+      const Vec raw = row[kRun];
+      missing = raw == raw ? Vec{} : missing + 1;
+      run = (raw == previous) | (raw != raw) ? run + 1 : splat(1);
+      previous = raw == raw ? raw : missing > 3 ? none : previous;
+      row[kRun] = raw == raw ? min(run, longest) : none;
+    }
+  }
+
+  // Those that have a value at the end of every block.
+  void summarise(Index b, const BlockLimits* level, const BlockLimits* rough) {
+    Block& block = blocks_[b];
+    const Index start = start_of(b), stop = stop_of(b);
+    const bool whole = stop - start == kChartBlock;
+    const Vec mean = whole ? rows_[stop - 1][kLevel20] : splat(kNone);
+    const Vec roughness = whole ? rows_[stop - 1][kRough20] : splat(kNone);
+    Vec squares{};
+    for (Index t = start; t < stop; ++t) {
+      const Vec apart = Total::of(rows_[t][kLevel1] - mean).sum;
+      squares += apart * apart;
+    }
+    block.mean = mean, block.variance = squares / kChartBlock;
+    block.far = level && rough ? level->far(mean) | rough->far(roughness) : Mask{};
+    pyramid(b, &Block::level, mean, level, kLevel80);
+    pyramid(b, &Block::rough, roughness, rough, kRough80);
+    Vec& jump = slow(block, kJump20) = splat(kNone);
+    Vec& spread = slow(block, kSpread80) = splat(kNone);
+    if (b < 4) return;
+    // The most varied block is left out, so that one spike is no change of spread.
+    Vec sum{}, variance{}, most{};
+    for (Index i = b - 3; i <= b; ++i) sum += blocks_[i].mean;
+    for (Index i = b - 3; i <= b; ++i) {
+      const Vec apart = blocks_[i].mean - sum / 4;
+      const Vec own = blocks_[i].variance + apart * apart;
+      variance += min(own, most) + (own - own), most = max(own, most);
+    }
+    Mask earlier{};
+    for (Index i = b - 4; i < b; ++i) earlier |= blocks_[i].far;
+    spread = earlier | block.far ? splat(kNone) : sqrt(variance / 3);
+    const Index* skip = std::upper_bound(series_.skips.data, skips_end(), begin_ + stop - 100);
+    if (skip == skips_end() || *skip >= begin_ + stop) {
+      jump = earlier ? splat(kNone) : mean - (sum - mean + blocks_[b - 4].mean) / 4;
     }
   }
 
@@ -259,10 +287,10 @@ class Statistics {
     for (Index l = 0; l < lanes_; ++l) {
       const Index period = series_.period[first_ + l];
       if (period > 0 && t >= 2 * period) {
-        once[l] = rows_[t - period].value[l], twice[l] = rows_[t - 2 * period].value[l];
+        once[l] = rows_[t - period][kLevel1][l], twice[l] = rows_[t - 2 * period][kLevel1][l];
       }
     }
-    return min(abs(rows_[t].value - once), abs(rows_[t].value - twice)) + (once - once);
+    return min(abs(rows_[t][kLevel1] - once), abs(rows_[t][kLevel1] - twice)) + (once - once);
   }
 
   void pyramid(Index b, Total (Block::*totals)[4], Vec value, const BlockLimits* limits,
@@ -291,9 +319,12 @@ class Statistics {
 
   const ChartSeries& series_;
   const Index first_, lanes_;
-  std::unique_ptr<Row[]> store_;
-  Row* rows_;
-  std::unique_ptr<Block[]> blocks_;
+  Ring<Row> rows_;
+  Ring<Block> blocks_;
+  std::unique_ptr<Term[]> terms_;
+  Index term_count_ = 1, raw_column_[kLanes];
+  Vec period_{}, unused_{}, uncounted_{};
+  Running running_;
   Index begin_ = 0, size_ = 0, phase_ = 0;
 };
 

@@ -66,8 +66,18 @@ inline void prefetch(const void* at, Index bytes) {
                      2);
 }
 
+// Each gives b where either is NaN. GCC does not always find the one instruction that does this.
+#if defined(__AVX512F__)
+inline Vec min(Vec a, Vec b) { return _mm512_maskz_min_pd(0xff, a, b); }
+inline Vec max(Vec a, Vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
+#elif defined(__AVX2__)
+inline Vec min(Vec a, Vec b) { return _mm256_min_pd(a, b); }
+inline Vec max(Vec a, Vec b) { return _mm256_max_pd(a, b); }
+#else
 inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
 inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
+#endif
+
 inline Vec abs(Vec a) { return reinterpret_cast<Vec>(reinterpret_cast<Mask>(a) & INT64_MAX); }
 
 inline Vec sqrt(Vec a) {
