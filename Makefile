@@ -66,6 +66,7 @@ $(VENV)/tools:
 
 # An editable install with one extra. It recompiles on import when the C++ has changed, so the
 # build tools must stay in the environment. Only with -v does pip pass on the compiler's progress.
+# The Python sources are compiled as a wheel's would be.
 $(VENV)/with-%: $(VENV)/tools pyproject.toml
 	@rm -f $@
 	@echo 'Compiling and installing incipient[$*], which takes a few minutes the first time'
@@ -73,3 +74,4 @@ $(VENV)/with-%: $(VENV)/tools pyproject.toml
 	    $(if $(WERROR),--config-settings=setup-args=-Dwerror=true) 2>&1 && touch $@; } \
 	    | tee $@.log | grep --line-buffered -E '^ *\[[0-9]+/[0-9]+\]|^Installing' || true
 	@test -e $@ || { cat $@.log; false; }
+	@$(BIN)/python -m compileall -q src

@@ -32,6 +32,7 @@ def fit(method: type, rows: inc.Telemetry, n_jobs: int) -> object:
 
 
 def races() -> Iterator[Race]:
+    python("-m", "compileall", Path(inc.__file__).parent)  # as pip has done for the peers
     importing = partial(python, "-c", "import sklearn")
     yield Race(
         "`incipient --help`",

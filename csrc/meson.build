@@ -15,6 +15,10 @@ dispatch_args = []
 if host_machine.cpu_family() == 'x86_64'
   avx2 = ['-mavx2', '-mfma', '-mbmi', '-mbmi2', '-mpopcnt']
   avx512 = avx2 + ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl', '-mprefer-vector-width=512']
+  # GCC would copy a struct of vectors in halves, and the next load of a whole one then stalls.
+  cpp = meson.get_compiler('cpp')
+  avx2 += cpp.get_supported_arguments('-mmove-max=256', '-mstore-max=256')
+  avx512 += cpp.get_supported_arguments('-mmove-max=512', '-mstore-max=512')
   instruction_sets += [['avx2', avx2], ['avx512', avx512]]
   dispatch_args = ['-DINCIPIENT_X86']
 endif

@@ -1,5 +1,6 @@
 """The `incipient` command: finds the subcommand, and turns failures into one line."""
 
+import gc
 import importlib
 import sys
 import warnings
@@ -93,4 +94,8 @@ def main() -> NoReturn:
         # A channel name that the terminal cannot encode must not end the run.
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    # Imports make many objects and no garbage, and at the exit none is worth collecting.
+    gc.set_threshold(50_000)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -9,7 +9,6 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-import pyarrow.parquet
 
 from incipient._atomic import write_atomically
 from incipient._types import PathLike
@@ -92,7 +91,9 @@ class ScoresWriter:
         table, stream = pa.concat_tables(self._held).combine_chunks(), self._packed or self._file
         self._held, self._windows = [], 0
         if self._writer is None and self._parquet:
-            self._writer = pyarrow.parquet.ParquetWriter(
+            from pyarrow.parquet import ParquetWriter  # slow to import
+
+            self._writer = ParquetWriter(
                 stream, table.schema, use_dictionary=_FLAGS
             )
         elif self._writer is None:

@@ -13,7 +13,7 @@ from incipient.detection.scoring.grid import NO_ROWS, Frame
 from incipient.errors import InputError
 
 # Values that take longer to copy than one more call of the pipeline does.
-_LARGE_PIECE = 1 << 17
+_LARGE_PIECE = 1 << 19
 
 
 @dataclass(frozen=True)
