@@ -160,3 +160,14 @@ def test_the_calendar_is_followed_and_ageing_is_reported_once():
     assert (event.kind, event.standing) == ("drift", True)
     with pytest.raises(inc.InputError, match="calendar"):
         detector.detect(np.zeros(100))
+
+
+@pytest.mark.parametrize(("low", "turn"), [(0, 360), (-180, 360), (0, 2 * np.pi)])
+def test_an_angle_may_first_come_round_after_the_history(low, turn):
+    rng = np.random.default_rng(0)
+    phase = (0.1 + np.arange(9000) / 5000 + 1e-5 * rng.normal(size=9000)) % 1
+    rows = np.column_stack([low + turn * phase, rng.normal(size=9000)])
+    detector = inc.AutoDetector().fit(rows[:3000])
+    assert not detector.detect(rows[3000:]).events()
+    rows[8000:, 0] -= turn / 3
+    assert [event.onset for event in detector.detect(rows[3000:]).events()] == [5000]

@@ -119,3 +119,47 @@ def test_a_scheduler_that_does_not_answer_is_one_line(cli, tmp_path, monkeypatch
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         done = cli("score", model, write(tmp_path / "a.csv", DATA), "--scheduler", address)
     assert done.status == 2 and done.err.count("\n") == 1 and "cannot reach" in done.err
+
+
+def units(rows, seed):
+    """Fifteen units of nine related measurements and a counter, and a column of states."""
+    rng, row, columns = np.random.default_rng(seed), np.arange(rows), {}
+    for unit in range(15):
+        values = rng.normal(size=rows) + 0.1 * rng.normal(size=(9, rows))
+        columns |= {f"m{j}[{unit}]": each for j, each in enumerate(values)}
+        columns[f"frames{unit}"] = row % 4096
+    mode = np.array(["IDLE", "BUSY"])[row // 50 % 2]
+    return pd.DataFrame(columns).assign(mode=mode, time=row.astype("M8[s]"))
+
+
+@pytest.mark.parametrize("packets", [False, True])
+def test_groups_of_channels_are_fitted_on_the_workers(client, cli, tmp_path, packets):
+    history, later = units(1500, 0), units(1200, 1)
+    if packets:  # so that some rows have nothing of a group
+        history.iloc[::50, 1:-1] = None
+    history.to_parquet(file := tmp_path / "history.parquet")
+    flags = "--scheduler", client.scheduler.address, "--channel-type", "frames14=measurement"
+    assert cli("fit", file, "-o", tmp_path / "model", *flags).status == 0
+    detector = inc.load(tmp_path / "model")
+    assert len(detector._fitted.charts) == 2 and detector.channels_ == list(history)[:-1]
+    assert [detector.channel_types_[f"frames{n}"] for n in (13, 14)] == ["counter", "measurement"]
+
+    faulty = [f"m3[{unit}]" for unit in range(15)]
+    for n, name in enumerate(faulty):
+        later.loc[200 + 60 * n :, name] += 0.4
+    events = detector.detect(later).events()
+    assert [event.channels[0] for event in events] == faulty
+    assert all("imply" in event.summary for event in events)  # so each has kept its unit
+    for event in events:
+        detector.remember(later, event, "recalibrated")
+    assert not [event for event in detector.detect(later).events() if not event.expected]
+
+
+def test_a_narrow_history_gives_the_same_model_on_the_cluster(client, cli, tmp_path):
+    file, flags = write(tmp_path / "a.parquet", DATA), ("--scheduler", client.scheduler.address)
+    cli("fit", file, "-o", tmp_path / "here")
+    cli("fit", file, "-o", tmp_path / "there", *flags)
+    here, there = (inc.load(tmp_path / name)._fitted.fingerprint for name in ("here", "there"))
+    assert here == there
+    done = cli("fit", file, "-o", tmp_path / "there", "--method", "mixture", *flags)
+    assert done.status == 2 and "only the method auto" in done.err

@@ -70,6 +70,9 @@ if TYPE_CHECKING:
     metavar="N",
     help="A history with more values is learned from evenly spread stretches.",
 )
+@click.option(
+    "--scheduler", metavar="URL", help="Fit groups of channels on this Dask scheduler's workers."
+)
 @types_option
 @jobs_option
 @channel_options
@@ -86,6 +89,7 @@ def command(
     reading: dict[str, Any],
     jobs: int,
     max_values: int,
+    scheduler: str | None,
     **settings: Any,
 ) -> None:
     """Learn nominal behaviour from the NOMINAL files, and save it as a model.
@@ -96,10 +100,13 @@ def command(
     detector = configured(method, others, settings | {"n_jobs": jobs})
     reading |= {"channels": channels, "ignore": ignore}
     with progress_bars():
-        stretches = read_stretches(nominal, max_values, **reading)
-        warn_of_suspects(stretches[0], counters=method != "auto")
-        stretches += [_between(read(path, **reading), *ends) for path, *ends in accept]
-        detector.fit(stretches)
+        accepted = [_between(read(path, **reading), *ends) for path, *ends in accept]
+        if scheduler:
+            _fit_on_cluster(scheduler, detector, nominal, reading, max_values, accepted)
+        else:
+            stretches = read_stretches(nominal, max_values, **reading)
+            warn_of_suspects(stretches[0], counters=method != "auto")
+            detector.fit([*stretches, *accepted])
     save_and_describe(detector, output)
 
 
@@ -132,6 +139,17 @@ def save_and_describe(detector: "Detector", output: Path) -> None:
         say(line)
     say_touched(detector.touched_)
     say(f"Saved {output}")
+
+
+def _fit_on_cluster(scheduler: str, detector: "Detector", *history: Any) -> None:
+    from incipient.archives.fitting import fit_in_groups
+    from incipient.detectors.auto import AutoDetector
+    from incipient.integrations.dask import DaskRunner, connected
+
+    if not isinstance(detector, AutoDetector):
+        raise InputError("only the method auto is fitted on a cluster: leave out --scheduler")
+    with connected(scheduler) as client:
+        fit_in_groups(DaskRunner(client), detector, *history)
 
 
 def _setting(text: str) -> tuple[str, Any]:

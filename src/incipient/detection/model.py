@@ -19,7 +19,7 @@ from incipient.detection.scoring.grid import Frame, Grid
 from incipient.detection.scoring.member import Member
 from incipient.telemetry.schema import Schema
 
-# The charts keep many statistics for each row, so they count as at least this many channels.
+# The charts do much work for each row, so they count as at least this many channels.
 _CHART_WIDTH = 128
 
 

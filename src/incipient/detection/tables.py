@@ -93,9 +93,7 @@ class ScoresWriter:
         if self._writer is None and self._parquet:
             from pyarrow.parquet import ParquetWriter  # slow to import
 
-            self._writer = ParquetWriter(
-                stream, table.schema, use_dictionary=_FLAGS
-            )
+            self._writer = ParquetWriter(stream, table.schema, use_dictionary=_FLAGS)
         elif self._writer is None:
             self._writer = pyarrow.csv.CSVWriter(stream, table.schema)
         self._writer.write_table(table)

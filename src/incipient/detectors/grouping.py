@@ -12,7 +12,7 @@ _ROWS_PER_CHANNEL = 8  # that it takes to learn how a group's channels are relat
 _SAMPLE = 8192  # rows
 
 
-def group_channels(nominal: Nominal, columns: Ints) -> list[Ints]:
+def group_channels(nominal: Nominal, columns: Ints, largest: int = _GROUP) -> list[Ints]:
     """The channels in groups of a workable size, the most strongly correlated ones together."""
     affordable = max(nominal.rows // _ROWS_PER_CHANNEL, 2)
     if len(columns) <= min(_MOST_TOGETHER, affordable):
@@ -20,7 +20,7 @@ def group_channels(nominal: Nominal, columns: Ints) -> list[Ints]:
     from scipy.cluster import hierarchy  # slow to import
     from scipy.spatial.distance import squareform
 
-    size = min(_GROUP, affordable)
+    size = min(largest, affordable)
     rows = np.random.default_rng(0).permutation(nominal.rows)[:_SAMPLE]
     sample = np.array([_unit(nominal.column(j)[rows]) for j in columns])
     distance = np.clip(1 - np.abs(sample @ sample.T), 0, 1).round(9)

@@ -24,7 +24,7 @@ _CONNECT_SECONDS, _POLL_SECONDS = 4, 1.0
 
 
 def _distributed() -> Any:
-    return import_extra("distributed", "dask", "scoring on a cluster")
+    return import_extra("distributed", "dask", "working on a cluster")
 
 
 @contextmanager
@@ -51,7 +51,7 @@ class DaskRunner(Runner):
         self._client, self._cancelled = client, threading.Event()
         threads = sum(client.nthreads().values())
         if not threads:
-            warn("the Dask cluster has no workers yet, so scoring waits for some")
+            warn("the Dask cluster has no workers yet, so the work waits for some")
         self.threads = max(threads, 2)
 
     def cancel(self) -> None:
@@ -88,7 +88,7 @@ class DaskRunner(Runner):
             except _distributed().KilledWorker as error:
                 raise InputError(
                     "one task killed several Dask workers in turn: see their logs, and give them "
-                    "more memory or set a smaller part_rows (--part-rows)"
+                    "more memory or set a smaller part_rows (--part-rows) or --max-values"
                 ) from error
             except (ImportError, RuntimeError) as error:
                 # The scheduler wraps what it could not import in a RuntimeError.

@@ -16,8 +16,8 @@ _WRAP_STEPS = 10
 class Counter:
     """Its signal is its rise from row to row, or in a second if that is steadier.
 
-    `modulus` is where the history showed it to wrap, or 0. It may also wrap at any power of two.
-    `stride` is a large rise from row to row, and `pace` the mean rise in a second.
+    `modulus` is where the history showed it to wrap, or 0. It may also wrap at any power of two,
+    or at a full turn. `stride` is a large rise from row to row, and `pace` the mean in a second.
     """
 
     column: int
@@ -58,7 +58,9 @@ class Counter:
             top = np.maximum(np.abs(values[fell - 1]), np.abs(values[fell]))
             signed = np.minimum(values[fell - 1], values[fell]) < 0
             power = 2.0 ** (np.frexp(top - 0.5 * signed)[1] + signed)
-            power[top % 1 != 0] = np.inf  # only whole numbers overflow
+            # Only whole numbers overflow. Others may be an angle that had not yet come round.
+            turn = np.array([*TURNS, np.inf])[np.searchsorted(TURNS, -steps[fell])]
+            power = np.where(top % 1 != 0, turn, power)
             most = np.full(len(fell), _WRAP_STEPS * self.stride)
             if seconds is not None:
                 most = np.maximum(most, 3 * self.pace * seconds[fell])

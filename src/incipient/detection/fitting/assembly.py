@@ -59,7 +59,7 @@ def fit_model(
     step = step or Span(max(1, window.size // steps_in_a_window), window.timed)
     grid = Grid(window, nominal.convert(step, window.timed), eager=bool(fits))
     trained = _train_all(plans, nominal, rows_of(step), threads)
-    probes = _named([each.probe for each in trained])
+    probes = numbered([each.probe for each in trained])
     calibrated = [fit.calibrated(rows_of(step)) for fit in fits]
     charts = [each for each, _ in calibrated]
 
@@ -141,7 +141,7 @@ def _train_all(plans: list[Plan], nominal: Nominal, step: int, threads: int) -> 
     return trained
 
 
-def _named(probes: list[Member]) -> list[Member]:
+def numbered(probes: list[Member]) -> list[Member]:
     """The probes, numbered where their names repeat."""
     total, seen = Counter(probe.name for probe in probes), Counter[str]()
     named = []
