@@ -9,6 +9,8 @@ import pytest
 
 import incipient as inc
 from incipient._native import core
+from incipient.numerics.gram import Kernel
+from incipient.numerics.kernel_pca import Principal
 from tests.fixtures import write
 from tests.fixtures.saved import DISTINCT, FOLDER, answers, arrays
 
@@ -50,6 +52,8 @@ def _work():
     inc.ModeMixture(n_modes=2, n_starts=1, **quick).fit(rows).locate(rows[:200] + 1)
     inc.AutoDetector().fit(rows).detect(rows[:200] + np.array([3, 0, 0]))
     inc.KernelSubspace(**quick).fit(rows[:300])
+    rbf = Kernel(0, 0.5, 0.0)
+    Principal.of(rows[:20], rbf, 2).axes(rbf).moves(rows[:5])
     inc.LocalProjectionKL(reference_windows=8, **quick).fit(rows)
     inc.SwarmSVC(n_particles=2, n_iterations=0).fit(rows[:30], np.arange(30) % 3)
     inc.gram(rows[:30], rows[30:50])
