@@ -24,6 +24,7 @@ LEVEL, CONSTANT = "(level)", "(constant)"  # the pipeline's own evidence
 _CERTAIN = 100 * np.log(10)
 # Scores stay finite however large the input.
 _MOST_SURPRISE = 1e300
+_MEASURED = ("finding", "size", "level", "value", "usual", "spread")
 _MOST_NAMED = 8  # channels, by their shares in one window
 # Rounding moves a constant by up to this share of its size. Models of format 1 allow no more.
 CONSTANT_TOLERANCE = 4 * np.finfo(np.float64).eps
@@ -164,42 +165,46 @@ class Member:
     def departures(self, look: WindowEvidence, which: Ints) -> np.ndarray:
         """The channels behind some alarmed windows. Its `window` is a place in `which`."""
         shares, finding, onset = self._explain(look, which)
-        table = np.zeros(shares.shape, DEPARTURE)
-        table["window"], table["channel"] = np.arange(len(which))[:, None], self.columns
-        table["onset"], table["cause"] = onset[:, None], -1
-        leads = shares == shares.max(axis=1, keepdims=True)
-        if self.profile is not None and self.reference is not None:
-            own = table[:, self.varying]
-            plain = self.profile.plainly_out(look.plain.take(which), look.filtered.take(which))
-            noise = plain.pop("noise")
-            for name, values in plain.items():
-                own[name] = values
-            if self.reference.by_channel:
-                own["size"] = np.where(
-                    shares[:, self.varying] > 0, np.maximum(own["size"], 1.01), 0
-                )
-            told = leads[:, self.varying] | (own["size"] <= 1)
-            own["finding"] = np.where(told, finding[:, None], own["finding"])
-            spread = np.isin(own["finding"], (Finding.NOISIER, Finding.RELATION))
-            stuck = own["finding"] == Finding.STUCK
-            own["value"] = np.where(spread, noise, own["value"])
-            own["usual"] = np.where(
-                spread, own["spread"] / 3, np.where(stuck, self.profile.stillest, own["usual"])
-            )
-            own["size"] = np.where(
-                stuck & leads[:, self.varying], np.maximum(own["size"], 2), own["size"]
-            )
-            table[:, self.varying] = own
+        rank = np.argsort(np.argsort(-shares, axis=1, kind="stable"), axis=1)
+        fields = {name: np.zeros(shares.shape, DEPARTURE[name]) for name in _MEASURED}
+        if self.profile is not None:
+            for name, values in self._shown(look, which, shares, finding).items():
+                fields[name][:, self.varying if self.constants.size else slice(None)] = values
         if self.constants.size:
-            own, prepared = table[:, self._fixed], look.prepared.take(which)
+            prepared, fixed = look.prepared.take(which), np.s_[:, self._fixed]
             seen = prepared.over(self._steady(prepared.rows)).channel_moments()
             higher = seen.highest - self.constants > self.constants - seen.lowest
-            own["value"], own["usual"] = np.where(higher, seen.highest, seen.lowest), self.constants
-            own["finding"], own["size"] = Finding.MOVED, 10 * self._moved(prepared)[1]
-            table[:, self._fixed] = own
-        table["news"], table["share"] = table["size"], np.maximum(shares, 1e-6)
-        rank = np.argsort(np.argsort(-shares, axis=1, kind="stable"), axis=1)
-        return table[(table["size"] > 1) | ((rank < _MOST_NAMED) & (shares > 0)) | (rank == 0)]
+            fields["value"][fixed] = np.where(higher, seen.highest, seen.lowest)
+            fields["usual"][fixed], fields["finding"][fixed] = self.constants, Finding.MOVED
+            fields["size"][fixed] = 10 * self._moved(prepared)[1]
+        named = (fields["size"] > 1) | ((rank < _MOST_NAMED) & (shares > 0)) | (rank == 0)
+        cells = np.flatnonzero(named)
+        window, column = np.divmod(cells, len(self.columns))
+        table = np.zeros(len(cells), DEPARTURE)
+        for name, values in (fields | {"share": np.maximum(shares, 1e-6)}).items():
+            table[name] = values.take(cells)
+        table["window"], table["channel"], table["cause"] = window, self.columns[column], -1
+        table["onset"], table["news"] = onset[window], table["size"]
+        return table
+
+    def _shown(
+        self, look: WindowEvidence, which: Ints, shares: Floats, finding: Ints
+    ) -> dict[str, np.ndarray]:
+        """The fields of a departure for each varying channel, given the kind of each window."""
+        assert self.profile is not None and self.reference is not None
+        leads = (shares == shares.max(axis=1, keepdims=True))[:, self.varying]
+        own = self.profile.plainly_out(look.plain.take(which), look.filtered.take(which))
+        if self.reference.by_channel:
+            own["size"] = np.where(shares[:, self.varying] > 0, np.maximum(own["size"], 1.01), 0)
+        told = leads | (own["size"] <= 1)
+        kind = own["finding"] = np.where(told, finding[:, None], own["finding"])
+        spread = (kind == Finding.NOISIER) | (kind == Finding.RELATION)
+        stuck = kind == Finding.STUCK
+        own["value"] = np.where(spread, own.pop("noise"), own["value"])
+        usual = np.where(stuck, self.profile.stillest, own["usual"])
+        own["usual"] = np.where(spread, own["spread"] / 3, usual)
+        own["size"] = np.where(stuck & leads, np.maximum(own["size"], 2), own["size"])
+        return own
 
     def _explain(self, look: WindowEvidence, which: Ints) -> tuple[Floats, Ints, Ints]:
         """For some alarmed windows: the share of each of our columns, the kind, and the row of
