@@ -152,7 +152,7 @@ def test_groups_of_channels_are_fitted_on_the_workers(client, cli, tmp_path, pac
     assert all("imply" in event.summary for event in events)  # so each has kept its unit
     for event in events:
         detector.remember(later, event, "recalibrated")
-    assert not [event for event in detector.detect(later).events() if not event.expected]
+    assert not [event for event in detector.detect(later).events() if event.standing]
 
 
 def test_a_narrow_history_gives_the_same_model_on_the_cluster(client, cli, tmp_path):

@@ -14,7 +14,7 @@ from incipient.detection.scoring.grid import find_breaks
 from incipient.integrations.runners import Runner
 
 # Several parts for each thread even out the work. Smaller ones than this cost more than they save.
-_PARTS_A_THREAD, _FEWEST_ROWS = 4, 10_000
+_PARTS_A_THREAD, _FEWEST_ROWS = 12, 10_000
 # A part's results are held in memory until they are written.
 _USUAL_WINDOWS, _MOST_WINDOWS = 500_000, 2_000_000
 

@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 from incipient.errors import InputError, import_extra, warn
+from incipient.integrations.allocator import reusing_memory
 from incipient.integrations.runners import R, Runner, T
 
 __all__: list[str] = []
@@ -108,4 +109,5 @@ def _same(value: T) -> T:
 
 
 def _apply(job: T, work: Callable[[T], R]) -> R:
-    return work(job)
+    with reusing_memory():
+        return work(job)
