@@ -88,6 +88,15 @@ def test_many_channels_are_grouped_with_their_relatives():
     assert (event.channels[0], event.kind, event.stop) == ("61", "shift", 600)
 
 
+def test_a_channel_that_others_predict_only_together_is_named():
+    """No one channel adds much to the prediction of "3", so forward selection stops short."""
+    detector = inc.AutoDetector().fit(decomposed_kl_system(30_000))
+    online = decomposed_kl_system(6000, random_state=1)
+    online[3000:, 3] += 0.45
+    events = [event for event in detector.detect(online).events() if event.stop > 3100]
+    assert events and all("3" in event.channels[:2] for event in events)
+
+
 def test_too_little_history_says_how_much_is_needed():
     with pytest.raises(inc.InputError, match="at least 40 rows"):
         inc.AutoDetector().fit(signal(25, 0))

@@ -35,7 +35,7 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
     present, correlation = np.ascontiguousarray(np.isfinite(sample).T), _correlation(filled)
     # With few rows, some of many candidates fit by chance.
     least_gain = max(_LEAST_GAIN, 4 * np.log(len(columns) + 1) / len(sample))
-    relations = {}
+    found: dict[int, tuple[list[int], Floats]] = {}
     for target in np.flatnonzero(scale > 0).tolist():
         strength = np.abs(correlation[target])
         candidates = np.argsort(-strength, kind="stable")[: _CANDIDATES + 1]
@@ -47,19 +47,32 @@ def find_relations(rows: Floats, columns: Ints) -> dict[int, tuple[Ints, Floats]
             if 2 * whole.sum() > len(whole):
                 among = _correlation(filled[np.ix_(whole, candidates)])
         chosen = candidates[_select(among, least_gain)].tolist()
-        both = sample[:, [target, *chosen]]
-        both = both[np.isfinite(both).all(axis=1)]
-        if not chosen or len(both) < max(20 * len(chosen), len(sample) // 4):
-            continue
-        covariance = np.cov(both.T)
-        ridge = _RIDGE * np.eye(len(chosen))
-        weights = np.linalg.solve(covariance[1:, 1:] + ridge, covariance[0, 1:])
-        if (both[:, 0] - both[:, 1:] @ weights).var() < _MOST_LEFT * covariance[0, 0]:
-            relations[int(columns[target])] = (
-                columns[chosen],
-                weights * scale[target] / scale[chosen],
-            )
-    return relations
+        if (weights := _regress(sample, target, chosen)) is not None:
+            found[target] = chosen, weights
+    # Forward selection misses predictors that help only together, but a relation holds both ways.
+    # Without a residual of its own, a faulty channel would get those that it predicts blamed.
+    for target, (chosen, _) in list(found.items()):
+        for other in (each for each in chosen if each not in found):
+            rest = [target, *(each for each in chosen if each != other)]
+            if (weights := _regress(sample, other, rest)) is not None:
+                found[other] = rest, weights
+    return {
+        int(columns[target]): (columns[chosen], weights * scale[target] / scale[chosen])
+        for target, (chosen, weights) in sorted(found.items())
+    }
+
+
+def _regress(sample: Floats, target: int, chosen: list[int]) -> Floats | None:
+    """The weights, unless the rows are too few or the prediction too poor."""
+    both = sample[:, [target, *chosen]]
+    both = both[np.isfinite(both).all(axis=1)]
+    if not chosen or len(both) < max(20 * len(chosen), len(sample) // 4):
+        return None
+    covariance = np.cov(both.T)
+    ridge = _RIDGE * np.eye(len(chosen))
+    weights = np.linalg.solve(covariance[1:, 1:] + ridge, covariance[0, 1:])
+    left = (both[:, 0] - both[:, 1:] @ weights).var()
+    return np.asarray(weights, np.float64) if left < _MOST_LEFT * covariance[0, 0] else None
 
 
 def _correlation(rows: Floats) -> Floats:
