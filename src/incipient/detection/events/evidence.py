@@ -88,9 +88,16 @@ def absences(window: Ints, gone: Bools) -> np.ndarray:
     return table
 
 
+def concatenate(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Copies whole records, which is several times as fast as NumPy's copy of each field."""
+    dtype = tables[0].dtype
+    record = np.dtype((np.void, dtype.itemsize))
+    return np.concatenate([table.view(record) for table in tables]).view(dtype)
+
+
 def join(tables: Sequence[np.ndarray], offsets: Sequence[int]) -> np.ndarray:
     """Tables on consecutive runs of windows, each of which begins at its offset."""
-    joined = np.concatenate(tables)
+    joined = concatenate(tables)
     joined["window"] += np.repeat(offsets[: len(tables)], [len(table) for table in tables])
     return joined
 

@@ -11,7 +11,7 @@ from incipient._records import expect
 from incipient._types import Bools, Floats, Ints
 from incipient.detection.calibration import control_limits as limit
 from incipient.detection.calibration.tails import CalibrationTable
-from incipient.detection.events.evidence import NO_DEPARTURES, Finding
+from incipient.detection.events.evidence import NO_DEPARTURES, Finding, concatenate
 from incipient.detection.events.memory import NewNormal
 from incipient.detection.scoring.departures import FROM_KERNEL, by_channel, described, strength
 from incipient.detection.scoring.discrete import LONGEST_WAIT, DiscreteChecks, marked
@@ -134,7 +134,7 @@ class Charts:
         valid, size = stop - start >= self.min_samples, np.zeros(len(stop))
         departures = NO_DEPARTURES
         if any(map(len, tables)):
-            departures = by_channel(np.concatenate(tables), self.series, self.smooth)
+            departures = by_channel(concatenate(tables), self.series, self.smooth)
             causes = departures["cause"]
             departures["cause"] = np.where(causes < 0, -1, self.inputs.columns[causes])
             departures["channel"] = self.inputs.columns[departures["channel"]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from incipient._native import core
 from incipient._types import Bools, Floats, Ints
-from incipient.detection.events.evidence import NO_DEPARTURES, absences
+from incipient.detection.events.evidence import NO_DEPARTURES, absences, concatenate
 from incipient.detection.model import Model
 from incipient.detection.result import Result
 from incipient.detection.scoring.grid import NO_ROWS, Frame, WindowEnds
@@ -56,7 +56,7 @@ def score_windows(
         )
         chosen = _worth_explaining(model, alarms, start, ends.stop, frame, alarm_stop)
         tables = [*charted, *_explain(model, members, frame, ends, chosen, threads)]
-        departures = np.concatenate(tables) if tables else NO_DEPARTURES
+        departures = concatenate(tables) if tables else NO_DEPARTURES
         if len(tables) > 1:
             departures = departures[np.argsort(departures["window"], kind="stable")]
         return Result(
