@@ -67,12 +67,18 @@ def skab_row(method: str) -> list[str]:
     return [f"{e.f1:.3f}", f"{e.false_alarm_rate:.1%}"]
 
 
-def tennessee_row(method: str) -> list[str]:
+def tennessee_shares(method: str) -> tuple[float, float]:
+    """The shares of faulty rows, and of the fault-free run's rows, that are in alarm."""
     nominal, runs = tennessee_eastman()
     scorer = fit(method, nominal)
     found = [scorer(run) for run in runs]
     alarms = [a.row_alarms() if isinstance(a, inc.Result) else a for a in found]
-    return [f"{np.mean([a[160:].mean() for a in alarms[1:]]):.3f}", f"{alarms[0].mean():.1%}"]
+    return np.mean([a[160:].mean() for a in alarms[1:]]), alarms[0].mean()
+
+
+def tennessee_row(method: str) -> list[str]:
+    detected, false_alarms = tennessee_shares(method)
+    return [f"{detected:.3f}", f"{false_alarms:.1%}"]
 
 
 def main() -> None:
