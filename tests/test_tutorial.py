@@ -76,4 +76,4 @@ def test_the_worked_example(cli, public_data, tmp_path, monkeypatch):
         Path(name).symlink_to(public_data / "birds" / name)
     outputs, names = follow("example.md", cli)
     assert re.search(r"frozen .* Ipy .* stuck", outputs["score"][0])
-    assert names["event"].kind == "frozen" and Path("example.png").exists()
+    assert names["event"].channels[0] == "Ipy (raw)" and Path("example.png").exists()

@@ -97,6 +97,23 @@ def test_a_channel_that_others_predict_only_together_is_named():
     assert events and all("3" in event.channels[:2] for event in events)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_spike_is_not_blamed_on_a_smooth_channel_of_the_same_relation(seed):
+    def balance(rows):
+        """The last channel is the sum of three sources. The first of them is on half the time."""
+        phase = np.arange(rows)[:, None] / [[97, 61, 43]] + rng.uniform(0, 6, 3)
+        sources = np.sin(phase).clip(min=[0, -1, -1])
+        return np.c_[sources, sources.sum(axis=1)] + rng.normal(0, 0.01, (rows, 4))
+
+    rng = np.random.default_rng(seed)
+    detector = inc.AutoDetector().fit(balance(8000))
+    online = balance(2000)
+    row = 1000 + np.argmin(np.convolve(np.abs(online[1000:1900, 0]), np.ones(60), "valid")) + 40
+    online[row, 3] += 0.5
+    (event,) = [each for each in detector.detect(online).events() if each.start <= row < each.stop]
+    assert (event.channels[0], event.kind) == ("3", "spike")
+
+
 def test_too_little_history_says_how_much_is_needed():
     with pytest.raises(inc.InputError, match="at least 40 rows"):
         inc.AutoDetector().fit(signal(25, 0))

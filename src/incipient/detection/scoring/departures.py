@@ -23,6 +23,8 @@ _FINDINGS = np.array(
 _LARGEST_SIZE = 1e30
 # Noise added to a channel makes it rougher too, by at least this share of its residual's rise.
 _OWN_NOISE = 0.4
+# A channel that spikes moves by at least this share of its residual's spike in a single row.
+_OWN_JUMP = 0.25
 
 
 def strength(departures: np.ndarray) -> Floats:
@@ -64,6 +66,8 @@ def described(
         table[name][spread] = (raw[name] * unit)[spread]
     if (noisier := finding == Finding.NOISIER).any():
         table[noisier] = _with_noise_weighed(table[noisier], raw[noisier], series, limits, view)
+    if (spiked := (finding == Finding.SPIKE) & series.residual[which]).any():
+        table[spiked] = _with_spikes_weighed(table[spiked], peak[spiked], series, view)
     still = np.isin(finding, (Finding.STUCK, Finding.STALL))
     table["value"][still] = view.rows[peak[still], channel[still]]
     table["usual"][still] = limits[limit.EXTREME, limit.HIGH, limit.RUN][which[still]]
@@ -105,12 +109,28 @@ def _find_causes(table: np.ndarray, key: Ints, plain: Bools, series: Series, smo
         best[explains] = claim[other[explains]]
 
 
+def _block_until(rows: Ints) -> Ints:
+    return np.maximum(rows[:, None] + np.arange(-limit.BLOCK, 1), 0)
+
+
+def _with_spikes_weighed(table: np.ndarray, peak: Ints, series: Series, view: View) -> np.ndarray:
+    """A residual also spikes when a predictor does, and then the channel itself does not jump."""
+    own = series.own[table["channel"]]
+    steps = np.abs(np.diff(series.at(view, own[:, None], _block_until(peak))))
+    jump = steps.max(axis=1) / series.weights[own, 0]  # unknown, if a value is missing
+    deviation = np.abs(table["value"] - table["usual"])
+    still = jump < _OWN_JUMP * deviation
+    table["finding"][still] = Finding.RELATION
+    table["value"][still], table["usual"][still] = deviation[still], table["spread"][still] / 3
+    return table
+
+
 def _with_noise_weighed(
     table: np.ndarray, raw: np.ndarray, series: Series, limits: Floats, view: View
 ) -> np.ndarray:
     """A residual is also rough when the relation has changed. Noise shows in the channel too."""
     which = raw["series"].astype(np.int64)
-    rows = np.maximum(raw["peak"].astype(np.int64)[:, None] + np.arange(-limit.BLOCK, 1), 0)
+    rows = _block_until(raw["peak"].astype(np.int64))
     rises = []
     for each in (series.own[series.channel[which]], which):
         steps = np.abs(np.diff(series.at(view, each[:, None], rows)))
