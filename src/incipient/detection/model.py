@@ -20,7 +20,7 @@ from incipient.detection.scoring.member import Member
 from incipient.telemetry.schema import Schema
 
 # The charts do much work for each row, so they count as at least this many channels.
-_CHART_WIDTH = 128
+_CHART_WIDTH = 32
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,9 @@ def _chunks(model: Model, whole: Frame, cursor: Cursor) -> Iterator[_Chunk]:
     while True:
         fresh = cursor.rows - whole.origin
         low = model.first_needed(whole, fresh)
-        high = min(fresh + max(_chunk_rows(model), 4 * (fresh - low)), len(whole.values))
+        rows = max(_chunk_rows(model), 4 * (fresh - low))
+        # A short last chunk would spend most of its time on the rows before it.
+        high = fresh + rows if 2 * (len(whole.values) - fresh) > 3 * rows else len(whole.values)
         time = None if whole.time is None else whole.time[low:high]
         breaks = find_breaks(time, model.max_gap)
         frame = Frame(whole.values[low:high], time, whole.origin + low, breaks)

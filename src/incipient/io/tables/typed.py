@@ -28,7 +28,9 @@ _LEAST_BLOCK_ROWS = 1024
 
 
 def _block_rows(columns: int) -> int:
-    return max(_LEAST_BLOCK_ROWS, BLOCK_CELLS // max(columns, 1))
+    """Python's work on a block grows with its columns, so a wide table gets larger blocks."""
+    rows = BLOCK_CELLS // max(columns, 1)
+    return max(_LEAST_BLOCK_ROWS, rows, min(2 * rows, 4 * _LEAST_BLOCK_ROWS))
 
 
 class ArrayTable(Table):
