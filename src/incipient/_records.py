@@ -56,7 +56,8 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, timedelta):
         return {"duration_us": value // timedelta(microseconds=1)}
     if isinstance(value, Mapping):
-        return {"items": [[encode(k, arrays), encode(v, arrays)] for k, v in [*value.items()]]}
+        items = list(value.items())  # another thread may add to a schema's new labels meanwhile
+        return {"items": [[encode(k, arrays), encode(v, arrays)] for k, v in items]}
     if isinstance(value, tuple | range):
         return {"tuple": [encode(item, arrays) for item in value]}
     if isinstance(value, list | np.ndarray):

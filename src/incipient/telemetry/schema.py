@@ -73,9 +73,8 @@ class Schema:
         if channel not in self.labels:
             return f"{code:.10g}"
         known = self.labels[channel]
-        return known[int(code)] if code in range(len(known)) else self.new_label(code)
-
-    def new_label(self, code: float) -> str:
+        if code in range(len(known)):
+            return known[int(code)]
         return (self.new_labels or {}).get(code, "")
 
     def match(self, telemetry: Telemetry) -> Floats:
